@@ -14,12 +14,14 @@ import exactstats as es
 
 ROOT = Path(__file__).parent.parent
 SOURCE = ROOT / "src" / "exactstats"
+SHARED = {"_input", "_common", "_engines"}
 MAY_IMPORT = {
-    "_core": {"_core"},
-    "_common": {"_common"},
-    "multinomial": {"multinomial", "_common", "_core"},
-    "runs": {"runs", "_common", "_core"},
-    "loglinear": {"loglinear", "_common", "_core", "multinomial.statistics", "multinomial.support"},
+    "_engines": {"_engines", "_common"},
+    "_common": {"_common", "_input", "_engines.scores"},
+    "_input": {"_input", "_common"},
+    "multinomial": {"multinomial", *SHARED},
+    "runs": {"runs", *SHARED},
+    "loglinear": {"loglinear", "tables", "multinomial.support", *SHARED},
 }
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 from exactstats import independence_test, loglinear_anova, penalized_loglinear_test
+from exactstats._common.statistics import Statistic
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, fit_tables
 from exactstats.loglinear.problems import Data, read_problem
-from exactstats.multinomial.statistics import Statistic
 from tests.loglinear.cases import (
     CONDITIONAL,
     INDEPENDENT,

@@ -8,14 +8,14 @@ import pytest
 from exactstats import ApproximationWarning, BoundedMethod, TooLargeError, power_divergence_exact
 from exactstats._common import workers
 from exactstats._common.methods import Plan
+from exactstats._common.statistics import Statistic
+from exactstats._engines.fourier.bounded import bounded_tail
+from exactstats._engines.fourier.bounded_cells import Kinds
+from exactstats._engines.fourier.bounded_series import coefficients
+from exactstats._engines.fourier.lattice import lattice_tail
+from exactstats._engines.fourier.tables import Meter
+from exactstats._engines.problem import Problem
 from exactstats.multinomial import bounded_far, fourier_crowd, fourier_spectrum
-from exactstats.multinomial.bounded import bounded_tail
-from exactstats.multinomial.bounded_cells import Kinds
-from exactstats.multinomial.bounded_series import coefficients
-from exactstats.multinomial.fourier_tables import Meter
-from exactstats.multinomial.lattice import lattice_tail
-from exactstats.multinomial.problem import Problem
-from exactstats.multinomial.statistics import Statistic
 from tests.benchmarks.containment import both_engines, holds
 from tests.benchmarks.large import simulate, typical
 from tests.multinomial.cases import small_case, tier, weights

@@ -6,9 +6,9 @@ import pytest
 
 from exactstats import TooLargeError, power_divergence_exact
 from exactstats._common.methods import Plan
-from exactstats.multinomial.lattice import lattice_tail, lattice_work
-from exactstats.multinomial.problem import Problem
-from exactstats.multinomial.statistics import Statistic
+from exactstats._common.statistics import Statistic
+from exactstats._engines.fourier.lattice import lattice_tail, lattice_work
+from exactstats._engines.problem import Problem
 from tests.multinomial.cases import tier
 from tests.oracles.uniform import pearson, ways_by_pairs
 from tests.support import close

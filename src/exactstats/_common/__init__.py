@@ -1,1 +1,1 @@
-"""What the three subjects share: input, axes, methods, results, workers, laws and plots."""
+"""What the subjects share: methods, the ladder and its budget, results, workers, laws and plots."""

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from types import FrameType
+from typing import Self
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -18,6 +19,26 @@ class ApproximationWarning(UserWarning):
     """A result is neither exact nor bounded as tightly as was asked."""
 
     __module__ = "exactstats"
+
+
+class Message(str):
+    """The text of an error or warning whose way out is not the same in Python and in R.
+
+    It reads as Python's. The bridge takes `in_r` instead, and so never rewrites a phrase.
+
+    >>> Message("x is the text '1'", "convert it with float()", r="convert it with as.numeric()")
+    "x is the text '1'; convert it with float()"
+    """
+
+    in_r: str
+    argument: str | None
+
+    def __new__(
+        cls, cause: str, way_out: str = "", *, r: str = "", argument: str | None = None
+    ) -> Self:
+        self = super().__new__(cls, f"{cause}; {way_out}" if way_out else cause)
+        self.in_r, self.argument = f"{cause}; {r}" if r else cause, argument
+        return self
 
 
 def hides_interrupt(error: BaseException | None) -> bool:

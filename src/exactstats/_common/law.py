@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.arguments import probability
-from exactstats._common.axes import shaped
-from exactstats._common.inputs import read_numbers
 from exactstats._common.methods import read_rng
 from exactstats._common.types import Array, Floats
+from exactstats._input.axes import shaped
+from exactstats._input.numbers import read_numbers
 
 LEVEL_SLACK = 1e-13
 """A tail that equals a level on paper may pass it by this much, relatively, in floating point."""

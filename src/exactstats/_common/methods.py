@@ -1,8 +1,4 @@
-"""The ``method=`` argument, and the budget within which ``"auto"`` chooses.
-
-Work is counted in operations, never by the clock, so the same call takes the same method on every
-machine. An operation is scaled to cost about a nanosecond.
-"""
+"""The ``method=`` argument, and the limits within which ``"auto"`` chooses."""
 
 import sys
 from collections.abc import Collection

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from exactstats._common.axes import shaped
 from exactstats._common.types import Floats, Ints
+from exactstats._input.axes import shaped
 
 METHODS = ("exact", "bounded", "monte-carlo", "bootstrap", "asymptotic")
 _METHOD_NAMES = np.array(METHODS)
@@ -58,6 +58,17 @@ class PValue(NamedTuple):
         p = (hits + 1) / (draws + 1)
         low, high = map(float, binomial_interval(hits, draws, CONFIDENCE))
         return cls(p, math.log(p), math.nan, min(low, p), max(high, p), method, draws)
+
+    def fields(self) -> dict[str, Any]:
+        """The fields that every result has, as `PValues.fields` gives them for a batch."""
+        return {
+            "pvalue": self.pvalue,
+            "logpvalue": self.logpvalue,
+            "midpvalue": self.midpvalue,
+            "pvalue_bounds": (self.low, self.high),
+            "method": self.method,
+            "n_resamples": self.n_resamples,
+        }
 
 
 class PValues:

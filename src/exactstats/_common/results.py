@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from exactstats._common.inputs import Labels
 from exactstats._common.pvalues import CONFIDENCE
+from exactstats._input.numbers import Labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +29,8 @@ class Result(tuple[Any, Any]):
         The p-value with ties counted half; NaN unless the method is exact.
     n_resamples
         The number of draws behind a sampled p-value, else 0.
+    at_floor
+        Whether no draw was as extreme as the data, so that the true p-value may be far smaller.
     asymptotic_pvalue
         The usual approximation, for comparison.
     """
@@ -45,8 +47,15 @@ class Result(tuple[Any, Any]):
     _title: str
     _labels: Labels | None = None
     _fields: ClassVar = ("statistic", "pvalue")
-    _columns: ClassVar[tuple[str, ...]] = ()  # a subject's own fields with one number a test
     __match_args__ = ("statistic", "pvalue")
+
+    # A subject declares its own fields by name. Printing, `to_frame` and R go by these alone.
+    _columns: tuple[str, ...] = ()  # one number a test: printed, and in `to_frame`
+    _parameters: tuple[str, ...] = ()  # those that index the null law: R's `parameter`
+    _estimates: tuple[str, ...] = ()  # R's `estimate`
+    _tables: tuple[str, ...] = ()  # one number a cell, along `_axes()`
+    _details: tuple[str, ...] = ()  # whatever else R should have
+    _interval = False  # whether `confidence_interval` applies: R's `conf.int`
 
     def __new__(cls, statistic: Any, pvalue: Any, **fields: Any) -> Self:
         self = super().__new__(cls, (statistic, pvalue))
@@ -61,6 +70,20 @@ class Result(tuple[Any, Any]):
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a result is frozen, so {name!r} cannot be deleted")
+
+    @property
+    def at_floor(self) -> Any:
+        """Whether the p-value is the least that its draws could give."""
+        return (self.n_resamples > 0) & (self.pvalue * (self.n_resamples + 1) < 1 + 1e-9)
+
+    def _axes(self) -> list[tuple[Any, Labels]]:
+        """The name and levels of each axis of the `_tables`, if they have labels."""
+        return []
+
+    def _replace(self, **changes: Any) -> Self:
+        if unknown := changes.keys() - set(self._fields):
+            raise TypeError(f"{min(unknown)!r} cannot be replaced; use 'statistic' or 'pvalue'")
+        return type(self)(**self.__dict__ | changes)
 
     def _asdict(self) -> dict[str, Any]:
         return dict(zip(self._fields, self, strict=True))
@@ -94,6 +117,8 @@ class Result(tuple[Any, Any]):
         how = self.method
         if how == "bounded":
             how += f": between {_outwards(low, -1)} and {_outwards(high, 1)}"
+        elif self.at_floor:
+            how += f": no draw in {self.n_resamples:,} was as extreme, so it may be far smaller"
         elif self.n_resamples:
             how += (
                 f", {self.n_resamples:,} draws; {CONFIDENCE:.0%} interval {low:.3g} to {high:.3g}"

@@ -21,15 +21,15 @@ from itertools import islice
 import numpy as np
 
 from exactstats._common.errors import TooLargeError, warn
-from exactstats._common.inputs import MAX_COUNT
 from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
 from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval, chi_square_tail
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._common.workers import Progress, Workers, run_tasks
+from exactstats._input.numbers import MAX_COUNT
+from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fibres import Fibre, Importance, Sample, canonical
 from exactstats.loglinear.fitting import Comparison, rows_per_piece
-from exactstats.loglinear.tables import Table
 
 METHODS = ("exact", "monte-carlo", "bootstrap", "asymptotic")
 
@@ -133,7 +133,7 @@ class Calibration:
     def _ties(self, comparison: Comparison) -> tuple[float, float]:
         """The range of statistics that tie with the observed one, as computed with care or as
         it would have been had its table been drawn."""
-        from exactstats._core.numerics import tie_slack
+        from exactstats._engines.numerics import tie_slack
 
         drawn = float(comparison(self.table.counts[None])[0])
         careful = drawn if comparison.statistic.by_probability else self.statistic
@@ -252,7 +252,7 @@ def _tail_weights(
     comparison: Comparison, fitted: Floats, ties: tuple[float, float], tables: Floats
 ) -> Floats:
     """The log weights of the tables below, tied with and above the observed statistic."""
-    from exactstats._core.loglinear_scores import shared_scores
+    from exactstats._engines.fits.scores import shared_scores
 
     if not len(tables):
         return np.full(3, -math.inf)

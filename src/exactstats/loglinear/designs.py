@@ -18,10 +18,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from exactstats._common.errors import TooLargeError
+from exactstats._common.groups import first_of, group_ids
 from exactstats._common.types import Array, Bools, Floats, Ints
 
 if TYPE_CHECKING:
-    from exactstats._core.loglinear_newton import Sparse
+    from exactstats._engines.fits.newton import Sparse
 
 MAX_PARAMETERS = 4000
 """The most columns of which X'X is formed."""
@@ -48,31 +49,6 @@ class Link(NamedTuple):
     row_starts: Ints
     columns: Ints  # the column in which each cell of the whole table lies
     column_starts: Ints
-
-
-def group_ids(codes: Iterable[Ints], size: int) -> Ints:
-    """Number the distinct combinations of `codes` from 0, in lexicographic order."""
-    ids = np.zeros(size, np.int64)
-    for code in codes:
-        ids = ids * (code.max() + 1) + code
-        if ids.max() < 8 * size + 1000:
-            ids = (np.cumsum(np.bincount(ids) > 0) - 1)[ids]
-        else:
-            ids = np.unique(ids, return_inverse=True)[1]
-    return ids
-
-
-def first_of(ids: Ints) -> Ints:
-    """The first position that holds each id."""
-    first = np.empty(ids.max() + 1, np.int64)
-    first[ids[::-1]] = np.arange(len(ids))[::-1]
-    return first
-
-
-def totals_by(ids: Ints, values: Floats, length: int = 0) -> Floats:
-    """The sum of the `values` that have each id; with several rows of ids, over all of them."""
-    weights = values if ids.ndim == 1 else np.concatenate([values] * len(ids))
-    return np.asarray(np.bincount(ids.ravel(), weights, length), float)
 
 
 def require_room(cells: int, columns: int, way_out: str) -> None:

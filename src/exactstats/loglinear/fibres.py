@@ -19,14 +19,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from exactstats._common.groups import totals_by
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
-from exactstats.loglinear.designs import MarginDesign, totals_by
+from exactstats._input.tables import Table
+from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import PIECE
-from exactstats.loglinear.tables import Table
 
 if TYPE_CHECKING:
-    from exactstats._core.loglinear_fibre import Layout
+    from exactstats._engines.fibres.listing import Layout
 
 
 def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:
@@ -100,7 +101,7 @@ class Fibre:
 
     def estimate(self, cap: float) -> tuple[float, float]:
         """The operations that listing would take, infinite if past `cap`, and the tables."""
-        from exactstats._core.loglinear_fibre import probe
+        from exactstats._engines.fibres.listing import probe
 
         probes = int(min(max(1e7 / (self.cells * self.node_work), 2), 200))
         nodes, tables = probe(*self._walked, _uniforms(probes, self.cells), cap / self.node_work)
@@ -108,7 +109,7 @@ class Fibre:
 
     def blocks(self, rows: int) -> Iterator[tuple[Floats, float]]:
         """Every table, in blocks of at most `rows`, with the operations that each block took."""
-        from exactstats._core.loglinear_fibre import list_tables
+        from exactstats._engines.fibres.listing import list_tables
 
         layout, margins = self._walked
         left, path, depth = margins.copy(), np.zeros((2, self.cells), np.int64), 0
@@ -120,7 +121,7 @@ class Fibre:
     @property
     def deal_work(self) -> float:
         """About how many operations `deal` takes for one table."""
-        from exactstats._core.loglinear_shuffle import CASES_PER_CELL
+        from exactstats._engines.fibres.shuffle import CASES_PER_CELL
 
         assert self._design.chain is not None
         n = self._counts.sum()
@@ -129,7 +130,7 @@ class Fibre:
 
     def deal(self, rng: np.random.Generator, count: int) -> Sample:
         """Independent tables from the exact law of a chain without offsets."""
-        from exactstats._core.loglinear_shuffle import deal
+        from exactstats._engines.fibres.shuffle import deal
 
         assert self._design.chain is not None
         links, place = self._design.chain
@@ -157,7 +158,7 @@ class Fibre:
         return float(self._walk(rng, self._counts[None].copy(), floor, 1, True).log_weights[0])
 
     def _walk(self, rng: Any, out: Floats, floor: float, attempts: int, given: bool) -> Sample:
-        from exactstats._core.loglinear_fibre import draw_weighted
+        from exactstats._engines.fibres.listing import draw_weighted
 
         weights = np.empty(len(out))
         found = run_kernel(

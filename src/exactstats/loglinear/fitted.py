@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from exactstats._common.groups import group_ids
 from exactstats._common.types import Floats, Ints
-from exactstats.loglinear.designs import Design, group_ids
+from exactstats._input.tables import Factor, Source, Table, as_frame, read_counts
+from exactstats.loglinear.designs import Design
 from exactstats.loglinear.formulas import Formula, Variables
-from exactstats.loglinear.tables import Factor, Source, Table, as_frame, read_counts
 
 
 def is_fitted(value: Any) -> bool:

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from exactstats._common.arguments import flag
+from exactstats._common.groups import totals_by
+from exactstats._common.statistics import Statistic, read_lambda
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
-from exactstats.loglinear.designs import MAX_PARAMETERS, Design, MarginDesign, null_space, totals_by
-from exactstats.multinomial.statistics import Statistic, read_lambda
+from exactstats.loglinear.designs import MAX_PARAMETERS, Design, MarginDesign, null_space
 
 PIECE = 3e7
 """The operations in one piece of work, between which Ctrl-C is seen."""
@@ -90,7 +91,7 @@ def fit_tables(
         return tables, np.ones(len(tables), bool)
     if not isinstance(design, MarginDesign):
         return _newton(design, offset, tables, criterion, None, hint)
-    from exactstats._core.loglinear_scaling import scale_to_margins
+    from exactstats._engines.fits.scaling import scale_to_margins
 
     sweeps = _sweeps(design) if criterion.scales else 2
     settled = np.zeros(len(tables), bool)
@@ -128,7 +129,7 @@ def _newton(
     hint: Floats | None,
 ) -> tuple[Floats, Bools]:
     """Descend from `start`, whose zeros stay, and from more starts if minima may be many."""
-    from exactstats._core.loglinear_newton import descend, project
+    from exactstats._engines.fits.newton import descend, project
 
     model = design.sparse, design.matrix.shape[1]
     work = 10 * len(tables) * _step_work(design)
@@ -228,7 +229,7 @@ def require_converged(converged: Bools | bool, criterion: Criterion) -> None:
 
 def divergence(counts: Floats, fitted: Floats, lam: float, empty: float) -> float:
     """One table's power divergence from a fit, with `empty` as the penalty."""
-    from exactstats._core.loglinear_scores import divergences
+    from exactstats._engines.fits.scores import divergences
 
     both = np.array([[counts], [fitted]])
     return float(divergences(both[0], both[1], lam, empty)[0])
@@ -386,7 +387,7 @@ class Comparison:
 
     def __call__(self, tables: Floats) -> Floats:
         """Each table's statistic. If both fits are infinitely far from it, that is infinite."""
-        from exactstats._core.loglinear_scores import divergences, shared_scores
+        from exactstats._engines.fits.scores import divergences, shared_scores
 
         lam, empty, by_probability = self.statistic.spec
         tables = self._widened(tables)

@@ -16,16 +16,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from exactstats._common.errors import warn
+from exactstats._common.groups import first_of, group_ids
 from exactstats._common.types import Array, Floats, Ints
-from exactstats.loglinear.designs import (
-    Columns,
-    Design,
-    MarginDesign,
-    first_of,
-    group_ids,
-    require_room,
-)
-from exactstats.loglinear.tables import Factor, Table, column
+from exactstats._input.tables import Factor, Table, column
+from exactstats.loglinear.designs import Columns, Design, MarginDesign, require_room
 
 if TYPE_CHECKING:
     import pandas as pd

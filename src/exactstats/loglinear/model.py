@@ -21,19 +21,19 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from exactstats._common.arguments import choice, integer
 from exactstats._common.errors import warn
-from exactstats._common.inputs import read_numbers
+from exactstats._common.groups import first_of
 from exactstats._common.types import Bools, Floats
+from exactstats._input.numbers import read_numbers
+from exactstats._input.tables import Table, read_counts
 from exactstats.loglinear.designs import (
     Columns,
     Design,
     MarginDesign,
-    first_of,
     independent_columns,
     require_room,
 )
 from exactstats.loglinear.fitting import LIKELIHOOD, Criterion, Fit, divergence, fit_on, lowering
 from exactstats.loglinear.results import pearson_residuals
-from exactstats.loglinear.tables import Table, read_counts
 
 _LOG_ZERO = -50.0  # where the parameters put a cell that is fitted by 0
 
@@ -304,7 +304,7 @@ class PenalizedLogLinearResults(LikelihoodModelResults):  # type: ignore[misc]
     @cached_property
     def resid_deviance(self) -> Floats:
         """Signed roots of each cell's share of `deviance`."""
-        from exactstats._core.loglinear_scores import divergences
+        from exactstats._engines.fits.scores import divergences
 
         both = np.array([self.model._counts, self.fittedvalues])[..., None]
         shares = divergences(both[0], both[1], 0.0, 1.0)

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from exactstats._common.errors import ApproximationWarning, warn
+from exactstats._common.groups import totals_by
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._input.tables import Table
 from exactstats.loglinear.calibration import METHODS, Calibration
-from exactstats.loglinear.designs import MarginDesign, totals_by
+from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, divergence
 from exactstats.loglinear.problems import Data, Problem, read_independence, read_problem
 from exactstats.loglinear.results import LogLinearResult
-from exactstats.loglinear.tables import Table
-from exactstats.multinomial.statistics import Statistic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -315,7 +316,7 @@ class Settings:
 
 def _probability(independence: Fit, counts: Floats) -> float:
     """A table's probability given its totals, as Poisson weights that cancel nothing large."""
-    from exactstats._core.loglinear_scores import shared_scores
+    from exactstats._engines.fits.scores import shared_scores
 
     def log_weight(values: Floats, means: Floats) -> float:
         return -float(shared_scores(values[None], means, math.nan, 0.0)[0])

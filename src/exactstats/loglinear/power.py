@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.arguments import flag, probability
-from exactstats._common.axes import shaped
 from exactstats._common.errors import TooLargeError
-from exactstats._common.inputs import read_numbers, read_sizes
 from exactstats._common.methods import FEWEST_DRAWS, MAX_WORK, Method, Plan, read_method
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import Progress, Workers, read_progress, read_workers, run_tasks
+from exactstats._input.axes import shaped
+from exactstats._input.numbers import read_numbers, read_sizes
+from exactstats._input.tables import Table
 from exactstats.loglinear.fitting import (
     Comparison,
     Criterion,
     rows_per_piece,
 )
 from exactstats.loglinear.problems import Data, read_problem
-from exactstats.loglinear.tables import Table
-from exactstats.multinomial.statistics import Statistic
 from exactstats.multinomial.support import multinomial_support
 
 _MAX_GROUP = 2000
@@ -235,7 +235,7 @@ def _relabellings(table: Table) -> Iterator[Ints]:
 def _listed(
     n: int, laws: Floats, test: _ChiSquareTest, group: Ints, workers: Workers, progress: bool | None
 ) -> Floats:
-    from exactstats._core.loglinear_orbits import first_of_orbits
+    from exactstats._engines.fibres.orbits import first_of_orbits
 
     support, rows = multinomial_support(n, laws.shape[1]), rows_per_piece(test.comparison)
     with np.errstate(divide="ignore"):

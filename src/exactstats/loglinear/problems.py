@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.errors import warn
-from exactstats._common.inputs import plain
-from exactstats.loglinear.designs import Design, MarginDesign
-from exactstats.loglinear.fitted import is_fitted, read_fitted
-from exactstats.loglinear.formulas import Formula, Variables, design_of
-from exactstats.loglinear.tables import (
+from exactstats._input.numbers import plain
+from exactstats._input.tables import (
     Factor,
     Source,
     Table,
@@ -25,6 +22,9 @@ from exactstats.loglinear.tables import (
     named_like_counts,
     tabulate,
 )
+from exactstats.loglinear.designs import Design, MarginDesign
+from exactstats.loglinear.fitted import is_fitted, read_fitted
+from exactstats.loglinear.formulas import Formula, Variables, design_of
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from exactstats._common.errors import TooLargeError
+from exactstats._common.groups import first_of, group_ids
 from exactstats._common.plots import axes_for
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
-from exactstats.loglinear.designs import first_of, group_ids
+from exactstats._input.tables import Table
 from exactstats.loglinear.fitting import Criterion, Fit
-from exactstats.loglinear.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +53,9 @@ class LogLinearResult(Result):
     full_model: str
 
     _columns = ("df", "nominal_df", "deviance")
+    _parameters = ("df",)
+    _tables = ("observed", "expected", "residuals")
+    _details = ("nominal_df", "deviance")
     _cells: Table
     _fits: tuple[Fit, Fit]
     _criterion: Criterion
@@ -156,6 +159,9 @@ class LogLinearResult(Result):
                 ax.text(j, i, f"{count:g}", ha="center", va="center", color=colour, size="small")
         ax.set_title(f"Counts and residuals under {self.null_model}", size="medium")
         return ax
+
+    def _axes(self) -> list[tuple[Any, Any]]:
+        return list(self.axes.items())
 
     def _lines(self) -> dict[str, str]:
         lines = {"null": self.null_model, "full": self.full_model} | super()._lines()

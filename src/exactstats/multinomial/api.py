@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from exactstats._common.axes import Axis
 from exactstats._common.methods import Method
+from exactstats._common.statistics import Statistic
 from exactstats._common.workers import Workers
+from exactstats._input.axes import Axis
 from exactstats.multinomial.procedure import goodness_of_fit
 from exactstats.multinomial.result import GoodnessOfFitResult
-from exactstats.multinomial.statistics import Statistic
 
 
 def power_divergence_exact(

@@ -15,13 +15,13 @@ import numpy as np
 
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, PValues
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Progress, Value, Workers, run_tasks
-from exactstats._core.numerics import stirling_rest
+from exactstats._engines.numerics import stirling_rest
+from exactstats._engines.problem import DWARFING, Problem
 from exactstats.multinomial.counts import Counts
 from exactstats.multinomial.ladder import SAME_LEVEL, Answer, answer
-from exactstats.multinomial.problem import DWARFING, Problem
-from exactstats.multinomial.statistics import Statistic
 
 _SMALL_CHUNK, _LARGE_CHUNK = 4096, 256
 _SMALL_CELLS = 12
@@ -142,7 +142,7 @@ def _chunks(counts: Counts, rows: Ints, group: Ints, size: int) -> list[Chunk]:
 
 
 def _small(setting: Setting, chunk: Chunk) -> Floats:
-    from exactstats._core.batch import small_groups
+    from exactstats._engines.halves.batch import small_groups
 
     out = np.full((len(chunk.levels), 2), math.nan)
     tests = chunk.bounds, chunk.totals, np.sort(chunk.expected, axis=1).ravel(), chunk.levels

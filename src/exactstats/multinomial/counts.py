@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.axes import Axis, Layout
 from exactstats._common.errors import TooLargeError
-from exactstats._common.inputs import MAX_COUNT, Labels, Numbers, is_whole, read_numbers
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats
-from exactstats._core.numerics import EPS
-from exactstats._core.rows import FRACTIONAL, IMPOSSIBLE, UNMATCHED, describe
+from exactstats._engines.numerics import EPS
+from exactstats._engines.rows import FRACTIONAL, IMPOSSIBLE, UNMATCHED, describe
+from exactstats._input.axes import Axis, Layout
+from exactstats._input.numbers import MAX_COUNT, Labels, Numbers, is_whole, read_numbers
 from exactstats.multinomial.labels import align, warn_if_mistyped, warn_if_reordered
-from exactstats.multinomial.statistics import Statistic
 
 MAX_CELLS = 10**7
 

@@ -8,13 +8,15 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from exactstats._common import arguments
-from exactstats._common.axes import shaped
 from exactstats._common.errors import TooLargeError
-from exactstats._common.inputs import read_numbers, read_sizes
 from exactstats._common.law import CriticalValue, read_levels
 from exactstats._common.methods import MAX_WORK, Method, Plan, read_method, read_rng
 from exactstats._common.plots import axes_for
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
+from exactstats._engines.problem import Problem
+from exactstats._input.axes import shaped
+from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats.multinomial.counts import null_precision
 from exactstats.multinomial.law import (
     METHODS,
@@ -24,10 +26,8 @@ from exactstats.multinomial.law import (
     scaled,
     warn_unless_exact,
 )
-from exactstats.multinomial.problem import Problem
 from exactstats.multinomial.quantiles import RAREST_LEVEL, critical_value, edge
 from exactstats.multinomial.sampling import draw_statistics
-from exactstats.multinomial.statistics import Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.errors import warn
-from exactstats._common.inputs import (
+from exactstats._input.numbers import (
     Labels,
     Numbers,
     is_missing,

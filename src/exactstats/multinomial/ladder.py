@@ -11,9 +11,9 @@ from exactstats._common.errors import TooLargeError
 from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
-from exactstats._core.numerics import log_add
-from exactstats.multinomial.exact import Tails, exact_tails
-from exactstats.multinomial.problem import Problem
+from exactstats._engines.halves.tails import Tails, exact_tails
+from exactstats._engines.numerics import log_add
+from exactstats._engines.problem import Problem
 from exactstats.multinomial.sampling import CELL_WORK, count_hits
 
 SAME_LEVEL = 1e-14
@@ -138,7 +138,7 @@ def _attempt(
     t, count = float(levels[chosen.stop - 1]), chosen.stop - chosen.start
     on_lattice = math.inf
     if problem.cells > 3 and problem.expected[0] == problem.expected[-1]:
-        from exactstats.multinomial.lattice import lattice_tail, lattice_work
+        from exactstats._engines.fourier.lattice import lattice_tail, lattice_work
 
         on_lattice = lattice_work(problem, t, lower)
 
@@ -183,7 +183,7 @@ def bounded_answer(
     problem: Problem, t: float, lower: bool, plan: Plan, observed: Floats | None = None
 ) -> Answer:
     """Guaranteed bounds on the tail from `t`, ties included."""
-    from exactstats.multinomial.bounded import bounded_tail
+    from exactstats._engines.fourier.bounded import bounded_tail
 
     level = t + problem.slack(t) if lower else t - problem.slack(t)
     bounds = bounded_tail(problem, level, lower, plan, observed)

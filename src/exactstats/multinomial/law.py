@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.errors import ApproximationWarning, TooLargeError, warn
-from exactstats._common.inputs import Numbers, read_numbers
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.types import Floats
+from exactstats._engines.halves.tails import PLAIN_RARITY, Meeting
+from exactstats._engines.problem import Problem
+from exactstats._input.numbers import Numbers, read_numbers
 from exactstats.multinomial.counts import MAX_CELLS
-from exactstats.multinomial.exact import PLAIN_RARITY, Meeting
 from exactstats.multinomial.ladder import WIDE, answer
-from exactstats.multinomial.problem import Problem
 
 METHODS = ("exact", "bounded")
 MAX_PAIRS = 2 * 10**7

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.axes import shaped
-from exactstats._common.inputs import Numbers, read_sizes
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.sample_size import SampleSizeResult, search_sample_size
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Progress, Workers, read_progress, read_workers, run_tasks
+from exactstats._engines.problem import Problem
+from exactstats._input.axes import shaped
+from exactstats._input.numbers import Numbers, read_sizes
 from exactstats.multinomial.counts import null_precision
 from exactstats.multinomial.labels import align
 from exactstats.multinomial.law import (
@@ -23,9 +25,7 @@ from exactstats.multinomial.law import (
     scaled,
     warn_unless_exact,
 )
-from exactstats.multinomial.problem import Problem
 from exactstats.multinomial.quantiles import critical_value
-from exactstats.multinomial.statistics import Statistic
 
 MAX_SAMPLE = 10**6
 _MANY_CELLS = 7

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.axes import Axis, shaped
 from exactstats._common.errors import ApproximationWarning, warn
-from exactstats._common.inputs import read_numbers
 from exactstats._common.methods import AMPLE, Plan, read_method
 from exactstats._common.pvalues import PValue, PValues
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
-from exactstats._core.numerics import stirling_rest
+from exactstats._engines.numerics import stirling_rest
+from exactstats._input.axes import Axis, shaped
+from exactstats._input.numbers import read_numbers
 from exactstats.multinomial.batch import Setting, solve
 from exactstats.multinomial.counts import Counts, read_counts
 from exactstats.multinomial.result import GoodnessOfFitResult, limit_pvalue, limit_statistic
-from exactstats.multinomial.statistics import Statistic
 
 _METHODS = ("exact", "bounded", "monte-carlo", "asymptotic")
 

@@ -17,10 +17,10 @@ from scipy.special import chdtri, gammaincinv, gammaln
 from exactstats._common.errors import TooLargeError
 from exactstats._common.law import LEVEL_SLACK, CriticalValue
 from exactstats._common.pvalues import PValue
-from exactstats.multinomial.exact import PLAIN_RARITY, Band, Meeting, is_walked
+from exactstats._engines.halves.tails import PLAIN_RARITY, Band, Meeting, is_walked
+from exactstats._engines.problem import Problem
 from exactstats.multinomial.ladder import bounded_answer
 from exactstats.multinomial.law import MAX_PAIRS, Law
-from exactstats.multinomial.problem import Problem
 
 RAREST_LEVEL = 1e-250
 _SEARCH_STEPS = 12  # about how many tails a search by roots takes
@@ -57,7 +57,7 @@ def edge(law: Law, q: float, lower: bool) -> Edge:
     if other_way:
         work = min(work, _SEARCH_STEPS * 1e4 * math.sqrt(problem.n))
     elif law.on_lattice:
-        from exactstats.multinomial.lattice import lattice_work
+        from exactstats._engines.fourier.lattice import lattice_work
 
         each = lattice_work(problem, law.level(_limit_quantile(law, q, lower), lower), lower)
         work, other_way = min(work, _SEARCH_STEPS * (each + 1e5)), each <= plan.work

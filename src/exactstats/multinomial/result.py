@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactstats._common.axes import shaped
 from exactstats._common.pvalues import chi_square_tail
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
+from exactstats._input.axes import shaped
 from exactstats.multinomial.counts import Counts
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ class GoodnessOfFitResult(Result):
     _counts: Counts
     _limit_statistic: Floats | None
     _lower: bool
-    _columns: ClassVar = ("df",)
+    _columns = _parameters = ("df",)
+    _tables = ("observed", "expected", "residuals")
 
     @cached_property
     def asymptotic_pvalue(self) -> Any:
@@ -94,6 +95,9 @@ class GoodnessOfFitResult(Result):
         from exactstats.multinomial.cells import plot_cells
 
         return plot_cells(self._counts, ax, confidence_level)
+
+    def _axes(self) -> list[tuple[Any, Any]]:
+        return [(index.name, index) for index in getattr(self.observed, "axes", ())]
 
     def _per_cell(self, rows: Floats) -> Any:
         counts = self._counts

@@ -8,7 +8,7 @@ from exactstats._common.errors import TooLargeError
 from exactstats._common.methods import MAX_WORK, Plan
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Progress
-from exactstats.multinomial.problem import Problem
+from exactstats._engines.problem import Problem
 
 CELL_WORK = 100.0
 """The operations to draw and score one cell."""

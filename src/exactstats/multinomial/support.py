@@ -12,8 +12,8 @@ import numpy as np
 
 from exactstats._common.arguments import flag, integer
 from exactstats._common.errors import TooLargeError
-from exactstats._common.inputs import MAX_COUNT, read_sizes
 from exactstats._common.types import Ints
+from exactstats._input.numbers import MAX_COUNT, read_sizes
 
 _MAX_CELLS = 10**7
 _MAX_DIGITS = 4000
@@ -104,7 +104,7 @@ class MultinomialSupport:
         return (tuple(row) for block in self.blocks(reverse=True) for row in block.tolist())
 
     def _blocks(self, rows: int, forward: bool) -> Iterator[Ints]:
-        from exactstats._core.compositions import fill
+        from exactstats._engines.compositions import fill
 
         x = np.zeros(self.m, np.int64)
         x[-1 if forward else 0] = self.n
@@ -114,7 +114,7 @@ class MultinomialSupport:
             yield block
 
     def _step(self, x: Any, forward: bool) -> Outcome | None:
-        from exactstats._core.compositions import fill
+        from exactstats._engines.compositions import fill
 
         counts = self._read(x)
         more = fill(counts, forward, np.empty((1, self.m), np.int64))

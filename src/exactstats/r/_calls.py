@@ -10,7 +10,7 @@ import numpy as np
 
 import exactstats
 from exactstats._common.errors import TooLargeError
-from exactstats._common.inputs import MAX_COUNT, read_sizes
+from exactstats._input.numbers import MAX_COUNT, read_sizes
 from exactstats.r import _loglinear
 from exactstats.r._fields import runs_fields, shared_fields, table_fields
 

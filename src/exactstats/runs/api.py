@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from exactstats._common import arguments
-from exactstats._common.axes import Axis, shaped
 from exactstats._common.errors import ApproximationWarning, TooLargeError, warn
 from exactstats._common.law import DiscreteLaw
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue, PValues
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Workers, read_progress, read_workers, run_tasks
-from exactstats._core.runs_conditional import null_tails
-from exactstats._core.runs_series import standard_scores
+from exactstats._engines.sequences.conditional import null_tails
+from exactstats._engines.sequences.series import standard_scores
+from exactstats._input.axes import Axis, shaped
 from exactstats.runs import supremum
 from exactstats.runs.chain import Chain, read_chain
 from exactstats.runs.laws import binned_log_masses

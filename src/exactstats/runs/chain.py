@@ -10,7 +10,7 @@ from exactstats._common.arguments import integer, number, probability
 from exactstats._common.errors import TooLargeError
 from exactstats._common.methods import read_rng
 from exactstats._common.types import Ints
-from exactstats._core.runs_series import walk
+from exactstats._engines.sequences.series import walk
 
 SMALLEST_P = 1e-100
 MOST_DRAWN = 2 * 10**8

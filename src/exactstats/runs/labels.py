@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._common.inputs import is_missing, plain
 from exactstats._common.types import Floats
+from exactstats._input.numbers import is_missing, plain
 
 _BLANKS = ("", "nan", "<na>")
 

@@ -9,8 +9,8 @@ from exactstats._common.errors import TooLargeError
 from exactstats._common.law import CriticalValue, DiscreteLaw
 from exactstats._common.plots import plot_masses
 from exactstats._common.types import Floats, Ints
-from exactstats._core.runs_conditional import joint_masses
-from exactstats._core.runs_marginals import ones_masses, runs_masses
+from exactstats._engines.sequences.conditional import joint_masses
+from exactstats._engines.sequences.marginals import ones_masses, runs_masses
 from exactstats.runs.chain import Chain, read_chain
 from exactstats.runs.options import watched
 

@@ -41,6 +41,9 @@ class RunsResult(Result):
     alternative: str
 
     _columns = ("n", "ones", "p_hat", "theta_hat")
+    _parameters = ("n",)
+    _estimates = ("theta_hat",)
+    _details = ("ones", "p_hat", "test", "transitions")
 
 
 def title(test: str, p: float | None, alternative: str) -> str:

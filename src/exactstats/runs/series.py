@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.arguments import choice, number
-from exactstats._common.axes import Axis, Layout
 from exactstats._common.errors import warn
-from exactstats._common.inputs import MAX_COUNT, Labels, is_pandas, plain, unwrap
 from exactstats._common.types import Array, Bools, Floats, Ints
-from exactstats._core.runs_series import around_means, reaches, survey, tally
+from exactstats._engines.sequences.series import around_means, reaches, survey, tally
+from exactstats._input.axes import Axis, Layout
+from exactstats._input.numbers import MAX_COUNT, Labels, is_pandas, plain, unwrap
 from exactstats.runs.labels import encode, require_distinct
 
 _TIES = {"drop": 0, "above": 1, "below": -1}

@@ -16,9 +16,9 @@ from functools import lru_cache
 import numpy as np
 
 from exactstats._common.types import Floats, Ints
-from exactstats._core.numerics import EPS, tie_slack
-from exactstats._core.runs_conditional import null_edges
-from exactstats._core.runs_supremum import log_supremum
+from exactstats._engines.numerics import EPS, tie_slack
+from exactstats._engines.sequences.conditional import null_edges
+from exactstats._engines.sequences.supremum import log_supremum
 from exactstats.runs.options import watched
 
 LONGEST_SUPREMUM = 10**7

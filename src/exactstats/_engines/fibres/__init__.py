@@ -1,0 +1,1 @@
+"""The tables that share some sufficient statistics: listing them, and drawing them."""

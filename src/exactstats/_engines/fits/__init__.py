@@ -1,0 +1,1 @@
+"""Fitting a log-linear design to many tables, and scoring the fits."""

@@ -1,0 +1,325 @@
+"""Guaranteed bounds on a tail of any statistic, at any number of cells.
+
+The engine works on the smaller side of the level, and takes the complement if the other was asked
+for. It tables the counts that matter at a guessed rarity (`bounded_cells`), tilts the table to the
+level (`fourier_tables`), and adds frequencies until the bounds are tight enough
+(`bounded_series`). If the tail proves rarer than guessed, it starts over with wider windows. Every
+step yields true bounds, so the answer is their intersection, wherever the budget runs out.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from exactstats._common.errors import TooLargeError
+from exactstats._common.methods import Plan
+from exactstats._common.types import Floats
+from exactstats._engines.fourier.bounded_cells import PILOT, Kinds, lower_side, soften, upper_side
+from exactstats._engines.fourier.bounded_far import any_empty, coarse_chernoff
+from exactstats._engines.fourier.bounded_series import Series, log_rounding
+from exactstats._engines.fourier.bounded_spikes import close_gap
+from exactstats._engines.fourier.spectrum import Spectrum
+from exactstats._engines.fourier.tables import Meter, SpentError, Table
+from exactstats._engines.numerics import EPS, log_add
+from exactstats._engines.problem import Problem
+
+_FIRST_GUESS = 7.0  # minus the log of the tail
+_WISH = 0.15  # the relative half-width sought even where atol is met
+_MODEST = 3e8  # the operations that this wish may take
+_CHEAP = 2e7  # operations within which an atom is not taken as final
+_SHARE = 0.1  # of the half-width, for all that more frequencies do not shrink
+_NEAR_ONE = math.log(1e-12)  # a complement this small needs no estimate
+
+
+class Bounds(NamedTuple):
+    """Bounds on a probability and an estimate of it, in logs, and whether they are as tight as
+    was asked."""
+
+    log_low: float
+    log_p: float
+    log_high: float
+    met: bool
+
+
+def bounded_tail(
+    problem: Problem, level: float, lower: bool, plan: Plan, observed: Floats | None = None
+) -> Bounds:
+    """Bound P(T >= level), or P(T <= level) if `lower`.
+
+    `observed`, if given, is an outcome in the problem's order of cells that ties with the level
+    and lies in the tail. Its rearrangements among equal cells then count towards the lower bound,
+    which helps where they make a heavy atom.
+    """
+    if level <= 0 and not lower:
+        return Bounds(0.0, 0.0, 0.0, True)
+    search = _Search(Kinds.of(problem), level, lower, plan, observed)
+    with suppress(SpentError):
+        search.run()
+    if not (search.estimated or search.satisfied or search.tabled):
+        with suppress(SpentError):
+            search.fall_back()
+    if not search.estimated and not search.met:
+        raise TooLargeError(
+            f"bounds for {problem.cells:,} cells and n = {problem.n:,} would take more than "
+            f"{plan.work:.0e} operations or {plan.max_memory:,} bytes; merge cells, or use "
+            "method='monte-carlo' or 'asymptotic'"
+        )
+    return Bounds(*search.asked, search.met)
+
+
+def _deeper(rarity: float) -> float:
+    """The rarest next guess, once this one has proved too high."""
+    return 6 * rarity + 30
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def _log_less(a: float, b: float) -> float:
+    """``log(exp(a) - exp(b))``, or minus infinity if that is not positive."""
+    if b >= a:
+        return -math.inf
+    return a + (math.log1p(-math.exp(b - a)) if b < a - 1 else math.log(-math.expm1(b - a)))
+
+
+class _Search:
+    """The best bounds so far on one side of the level, and the steps that improve them."""
+
+    def __init__(
+        self, kinds: Kinds, level: float, lower: bool, plan: Plan, observed: Floats | None
+    ) -> None:
+        self.kinds, self.level, self.lower, self.plan = kinds, level, lower, plan
+        self.observed, self.meter = observed, Meter(plan.work, plan.max_memory)
+        self.below: bool | None = None  # whether the side under the level is the one worked on
+        self.low, self.guess, self.high = -math.inf, 0.0, 0.0
+        self.atom, self.offset = -math.inf, 0.0  # known ties, and their distance from the level
+        self.whole = False  # whether the table keeps the outcomes outside the tail too
+        self.tabled = False  # whether the windows were wide enough
+        self.estimated = False  # whether a Fourier sum has been made
+        self.rtol = min(plan.rtol, _WISH)
+        least_share = kinds.means[kinds.means > 0].min()
+        self.rarest = kinds.problem.n * (math.log(least_share) - math.log(kinds.problem.n)) - 1
+
+    @property
+    def flipped(self) -> bool:
+        return self.below is not None and self.below != self.lower
+
+    @property
+    def asked(self) -> tuple[float, float, float]:
+        """The lower bound, estimate and upper bound of the tail that was asked for."""
+        guess = min(max(self.guess, self.low), self.high)
+        if self.flipped:
+            return _log_less(0, self.high), _log_less(0, guess), _log_less(0, self.low)
+        return self.low, guess, self.high
+
+    @property
+    def half_width(self) -> float:
+        return _log_less(self.high, self.low) - math.log(2)
+
+    @property
+    def needed(self) -> float:
+        """The log of the half-width that was asked for."""
+        return log_add(_log(self.plan.rtol) + self.asked[1], _log(self.plan.atol))
+
+    @property
+    def wished(self) -> float:
+        """The log of the half-width that would also fix the side's own log well."""
+        wish = math.log(_WISH) + min(max(self.guess, self.low), self.high)
+        return min(self.needed, max(wish, _NEAR_ONE) if self.flipped else wish)
+
+    @property
+    def met(self) -> bool:
+        return self.half_width <= self.needed
+
+    @property
+    def satisfied(self) -> bool:
+        return self.half_width <= self.wished
+
+    def narrow(self, low: float, guess: float, high: float) -> None:
+        """Take in new bounds. Once they meet the tolerance, only modest work remains."""
+        was_met = self.met
+        self.low, self.guess, self.high = max(self.low, low), guess, min(self.high, high)
+        if self.high < self.rarest:  # no outcome is that rare
+            self.low = self.high = -math.inf
+        if self.met and not was_met:
+            self.meter.limit = min(self.meter.limit, 2 * self.meter.spent + _MODEST)
+
+    def choose_side(self, below: bool) -> None:
+        self.below, problem = below, self.kinds.problem
+        if self.observed is not None and not problem.infinite_only:
+            t = float(problem.scores(np.arange(problem.cells), self.observed).sum())
+            self.offset = abs(t - self.level) + 64 * EPS * t
+            self.meter.spend(100 * len(self.observed))
+            chance = self.kinds.log_chance(self.observed)
+            self.atom = chance - 1e-9 * (1 - chance) - 400 * EPS * len(self.observed)
+            if self.flipped:
+                self.high = _log_less(0, self.atom)
+            else:
+                self.low = self.atom
+
+    def run(self) -> None:
+        """Bound the tail, guessing it rarer each time that the guess proves too high."""
+        if self.kinds.problem.infinite_only and self.level > 0:
+            self.count_empty_cells()
+            if self.satisfied:
+                return
+        enough = -_log(self.plan.atol) + math.log(self.rtol)
+        rarity: float | None = _FIRST_GUESS
+        while rarity is not None:
+            tried, rarity = rarity, self.attempt(rarity)
+            if self.satisfied:
+                return
+            if rarity is not None and self.meter.spent > _CHEAP and tried < enough < rarity:
+                rarity = enough  # first make sure of atol
+
+    def count_empty_cells(self) -> None:
+        self.meter.spend(100 * len(self.kinds.cell))
+        if (found := any_empty(self.kinds)) is None:
+            return
+        log_sum, log_none = found
+        pad = 64 * EPS * (len(self.kinds.cell) + abs(log_sum)) if log_sum > -math.inf else 0.0
+        self.choose_side(below=log_sum > math.log(self.rtol / 100))
+        if self.kinds.problem.n < self.kinds.problem.cells:
+            self.narrow(-math.inf, -math.inf, -math.inf)
+        elif self.below:
+            self.guess = log_none
+            if log_none < -1:
+                self.narrow(-math.inf, log_none, log_none * (1 - pad))
+        else:
+            low = log_sum + math.log1p(-math.exp(log_sum) / 2)
+            self.narrow(low - pad, low, log_sum + pad)
+
+    def attempt(self, rarity: float) -> float | None:
+        """Work on the guess that the side's chance is at least ``exp(-rarity)``. Returns the next
+        guess, if another is worth trying."""
+        log_error = math.log(_SHARE * self.rtol) - rarity
+        depth = math.log(8 * self.kinds.problem.cells) - log_error
+        table, lost = self.side(rarity, depth, log_error - math.log(4))
+        deeper = _deeper(rarity)
+        if table is None or table.scores[1] < table.level:
+            self.narrow(-math.inf, lost, lost)
+            return deeper
+        if table.scores[0] >= table.level:
+            return self.weigh_all(table, lost, rarity)
+        enough = max(-deeper, self.rarest) if lost > -math.inf else self.rarest
+        saddle = table.descend(table.tilt(0, 0), free=True, enough=enough)
+        high = log_add(saddle.log_bound + log_rounding(table, saddle), lost)
+        guess = saddle.log_guess
+        self.narrow(-math.inf, guess if guess > lost else high, high)
+        if self.satisfied:
+            return None
+        if guess < -rarity - 1 and (lost > -math.inf or saddle.exponent < enough):
+            return min(2 - guess, deeper)
+        self.tabled = True
+        log_error = max(self.wished, lost) + math.log(_SHARE)
+        for _ in range(3):
+            series = Series(table, saddle, log_error, lost if self.whole else 0.0)
+            self.refine(series, lost)
+            if self.satisfied or log_error < self.wished + math.log(4 * _SHARE):
+                break
+            if lost > self.wished + math.log(2 * _SHARE):
+                return min(max(2 - self.guess, rarity + 3), deeper)
+            log_error = max(self.wished + math.log(_SHARE), log_error - 8)
+        return None
+
+    def side(self, rarity: float, depth: float, log_error: float) -> tuple[Table | None, float]:
+        """The table of the smaller side, and a bound on the log chance of what it misses."""
+        table, lost = self.kinds.table(self.level, depth, self.meter)
+        if table.level <= 0 and self.below is None:
+            self.choose_side(below=True)
+        self.whole = False
+        if self.below:
+            return lower_side(table, self.offset), lost
+        upper = upper_side(table, rarity)
+        centre = upper.descend(upper.tilt(0, 0), free=False)
+        if self.below is None:
+            self.choose_side(below=centre.miss_f - centre.slope * centre.miss_x > 0)
+            if self.below:
+                return lower_side(table, self.offset), lost
+        del table
+        if (closed := close_gap(upper, log_error)) is not None:
+            lost = log_add(lost, log_error)
+            if closed.level <= 0:
+                return closed, lost
+            upper = upper_side(closed, _FIRST_GUESS)
+            centre = upper.descend(upper.tilt(0, 0), free=False)
+        self.whole = closed is None
+        softer = soften(upper, centre, log_error)
+        return (upper, lost) if softer is None else (softer, log_add(lost, log_error))
+
+    def weigh_all(self, table: Table, lost: float, rarity: float) -> float | None:
+        """Every outcome in the table is in the tail, so frequency 0 alone gives its chance."""
+        low, high = table.totals
+        if not low <= table.total <= high:
+            self.narrow(-math.inf, lost, lost)
+            return _deeper(rarity)
+        at = table.descend(table.tilt(0, 0), free=False)
+        spectrum = Spectrum(table, at, 1.0, 1e-9 * math.exp(at.log_density))
+        (block,) = spectrum.blocks(0, 1)
+        mass, error = block.sums()[0].real, spectrum.least + block.error[0]
+        self.take(at.exponent, log_rounding(table, at), mass - error, mass, mass + error, lost)
+        return min(2 - self.guess, _deeper(rarity)) if self.guess < -rarity else None
+
+    def take(
+        self, scale: float, pad: float, low: float, guess: float, high: float, lost: float
+    ) -> None:
+        """Take in the result of a Fourier sum, in units of ``exp(scale)``."""
+        self.estimated = True
+        guess = guess if guess > 0 else high / 2
+        self.narrow(
+            _log(low) + scale - pad, _log(guess) + scale, log_add(_log(high) + scale + pad, lost)
+        )
+
+    def refine(self, series: Series, lost: float) -> None:
+        """Add frequencies while they help. The gap should fall as 1 / degree."""
+        degree, began = PILOT, self.meter.spent
+        history: list[tuple[int, float]] = []
+        while True:
+            try:
+                series.extend(degree)
+            finally:
+                if len(series.values) >= min(PILOT, degree) // 2:
+                    gap = self.take_series(series, lost)
+            unit = math.exp(min(self.wished - series.log_scale, 50))
+            rest = math.exp(min(self.half_width - series.log_scale, 50)) - gap
+            if self.satisfied or (rest > max(0.7 * unit, 2 * gap) and degree >= series.decay):
+                return
+            if degree < series.decay:  # so far out that the pilot says nothing
+                if self.met:
+                    self.meter.require((self.meter.spent - began) * series.decay / degree / 3)
+                degree = int(series.decay) + 1
+                continue
+            history.append((degree, gap))
+            stalled = any(4 * d <= degree and gap > g * (d / degree) ** 0.17 for d, g in history)
+            if (stalled and self.meter.spent - began > _CHEAP) or gap <= 0:
+                return
+            growth = 1.03 * gap / max(unit - rest, 0.3 * unit, 1e-300)
+            growth = max(growth, 1.05 ** len(history) ** 1.5)  # each miss calls for a longer step
+            degree = int(degree * min(growth, 16 if len(history) == 1 else 4)) + 1
+
+    def take_series(self, series: Series, lost: float) -> float:
+        low, guess, high, gap, tied = series.bounds()
+        atom = math.exp(min(self.atom - series.log_scale, 0)) * series.undecided(self.offset)
+        if self.flipped:
+            atom *= bool(self.below or self.whole)  # else the table may have dropped it
+            guess, high = guess - tied / 2, high - atom
+        else:
+            low, guess = low + atom, guess + tied / 2
+        if len(series.values) >= series.decay / 4:
+            self.take(series.log_scale, series.pad, low, guess, high, lost)
+        return gap - atom / 2
+
+    def fall_back(self) -> None:
+        """Try Chernoff's bound on the upper side from coarse tables."""
+        if self.below or (self.met and self.flipped):
+            return
+        self.meter.limit = min(self.plan.work, self.meter.spent + _MODEST)
+        if self.below is None:
+            self.choose_side(below=False)
+        for table, at in coarse_chernoff(self.kinds, self.level, self.meter):
+            high = at.exponent + log_rounding(table, at)
+            if high < self.high:
+                self.narrow(-math.inf, high - math.log(2 * math.pi * at.var_x + 1) / 2, high)

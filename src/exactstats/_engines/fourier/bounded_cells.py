@@ -1,0 +1,153 @@
+"""From a problem to the table that the bounded engine inverts.
+
+Equal cells are listed once, and each over a window of counts. Scores are then changed in ways that
+keep the event but tame the tilt. Left alone, a rare count with a huge score (one count where 1e-12
+are expected) would take all the weight under any tilt, and stretch the period to match.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from exactstats._common.types import Floats, Ints
+from exactstats._engines.fourier.spectrum import BYTES_PER_NODE, fft_work
+from exactstats._engines.fourier.tables import Meter, Table, Tilt, log_weights, starts
+from exactstats._engines.numerics import log_poisson
+from exactstats._engines.problem import Problem
+from exactstats._engines.scores import windows
+
+_BYTES_PER_ENTRY = 64
+PILOT = 64
+"""The least degree that gives useful bounds."""
+
+_HUGE = 1e30
+_CHUNK = 2**15  # entries scored at a time
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """The distinct cells of a problem: one index for each kind, its copies and its mean count.
+    Kinds that hold the most counts come first, since they damp a frequency the most."""
+
+    problem: Problem
+    cell: Ints
+    copies: Ints
+    means: Floats
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Group neighbouring cells that agree in their scores and weights."""
+        expected, means = problem.expected, problem.means
+        new = np.ones(problem.cells + 1, bool)
+        new[1:-1] = (expected[1:] != expected[:-1]) | (means[1:] != means[:-1])
+        if problem.lowered is not None:
+            new[problem.lowered[0] : problem.lowered[0] + 2] = True
+        edges = np.flatnonzero(new)
+        cell, copies = edges[:-1], edges[1:] - edges[:-1]
+        order = np.argsort(copies * means[cell], kind="stable")[::-1]
+        return cls(problem, cell[order], copies[order], means[cell[order]])
+
+    def log_chance(self, counts: Floats) -> float:
+        """The log chance of an outcome, or of any that swaps its counts within a kind."""
+        problem, order = self.problem, np.argsort(self.cell)
+        kind = np.repeat(order, self.copies[order])
+        ranked = np.lexsort((counts, kind))
+        differs = (np.diff(kind[ranked]) != 0) | (np.diff(counts[ranked]) != 0)
+        alike = np.diff(np.flatnonzero(np.r_[True, differs, True]))
+        ways = _log_factorials(self.copies) - _log_factorials(alike)
+        weight = float(log_weights(counts, problem.means).sum())
+        return ways + weight - log_poisson(problem.n, problem.n)
+
+    def table(self, level: float, depth: float, meter: Meter) -> tuple[Table, float]:
+        """The table of counts whose chance passes ``exp(-depth)``, and a bound on the log chance
+        of all other outcomes. Each cell's least finite score is moved to 0."""
+        n, kinds = self.problem.n, len(self.cell)
+        meter.require(1100 * kinds)
+        meter.spend(2e5 + 250 * kinds)
+        low, high = np.empty((2, kinds), np.int64)
+        windows(float(n), self.means, depth, low, high)
+        widths = (high - low + 1).astype(float)
+        entries = float(widths.sum())
+        nodes = math.sqrt(float((self.copies * widths**2).sum()) * 2 / depth) + 1
+        by_fft = PILOT * min(kinds, 4) * fft_work(nodes) if entries > 200 * kinds else 0
+        meter.require(
+            110 * entries + 400 * kinds + by_fft,
+            _BYTES_PER_ENTRY * entries + 100 * kinds + BYTES_PER_NODE * nodes,
+        )
+
+        start, centre = starts(high - low + 1), np.floor(self.means)
+        x, f, log_w = (np.empty(start[-1]) for _ in range(3))
+        least, i = np.empty(kinds), 0
+        while i < kinds:
+            some = slice(i, max(int(start.searchsorted(start[i] + _CHUNK)) - 1, i + 1))
+            part, sizes, i = (
+                slice(start[i], start[some.stop]),
+                high[some] - low[some] + 1,
+                some.stop,
+            )
+            meter.spend(40 * (part.stop - part.start))
+            counts = np.arange(float(part.start), part.stop) + (low[some] - start[some]).repeat(
+                sizes
+            )
+            x[part] = counts - centre[some].repeat(sizes)
+            log_w[part] = log_weights(counts, self.means[some].repeat(sizes))
+            scores = self.problem.scores(self.cell[some].repeat(sizes), counts)
+            least[some] = np.minimum.reduceat(scores, start[some] - part.start)
+            f[part] = scores - np.where(least[some] < math.inf, least[some], 0).repeat(sizes)
+        level -= float((least * self.copies).sum())
+        if level > _HUGE:  # squares of scores must not overflow
+            f *= _HUGE / level
+            level = _HUGE
+        total = n - float((centre * self.copies).sum())
+        table = Table(start, self.copies, x, f, log_w, total, level, log_poisson(n, n), meter)
+        open_ends = ((low > 0) * 1 + (high < n)) * (self.means > 0) * (self.means < n)
+        cut = float((open_ends * self.copies).sum())
+        return table, math.log(cut) - depth if cut else -math.inf
+
+
+def _log_factorials(values: Ints) -> float:
+    distinct, times = np.unique(values, return_counts=True)
+    return sum(k * math.lgamma(v + 1) for v, k in zip(distinct, times, strict=True))
+
+
+def upper_side(table: Table, rarity: float) -> Table:
+    """The event T >= level, for a level above 0 and a chance of about ``exp(-rarity)``.
+
+    A score that reaches the level alone is capped a little above it: far enough to be told from
+    the level, and near enough not to gain much from the tilt.
+    """
+    cap = table.level * (1 + 1 / rarity)
+    return table if table.f.max() <= cap else replace(table, f=np.minimum(table.f, cap))
+
+
+def lower_side(table: Table, margin: float) -> Table | None:
+    """The event T <= level, as -T >= -level; None if the table holds no outcome within `margin`
+    of it."""
+    kept = table.only(table.f <= table.level + margin)
+    return None if kept is None else replace(kept, f=-kept.f, level=-table.level)
+
+
+def soften(table: Table, centre: Tilt, log_error: float) -> Table | None:
+    """Lower the huge scores further, if that pays, at a loss of at most ``exp(log_error)``.
+
+    With many cells T is seldom far under its mean, so a score need only make up the difference.
+    An outcome is lost only if it holds a lowered entry and then falls short of the level. Under
+    any negative tilt, Chernoff's inequality bounds that chance by the lowered entries' tilted
+    mass. So each entry may be lowered until its tilted mass reaches a fixed, tiny share.
+    """
+    usual = math.sqrt(2 * float(table.copies.sum()))
+    excess = max(-centre.miss_f, 0)
+    if table.level - excess < 4 * usual or table.f.max() < excess + 4 * usual:
+        return None
+    at = table.moved(centre, -5 / usual)
+    for _ in range(2):
+        if not 0.5 < -at.s * at.spread / 5 < 2:
+            at = table.moved(at, max(-5 / at.spread, 8 * at.s))
+    share = min(log_error - at.exponent, 0) - math.log(2 * len(table.f))
+    f = table.each(table.log_masses(at) + share - np.log(table.copies))
+    f -= table.log_w
+    f -= at.r * table.x
+    f /= at.s
+    return replace(table, f=np.clip(f, 0, table.f, out=f))

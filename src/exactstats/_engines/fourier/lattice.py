@@ -1,0 +1,95 @@
+"""The exact law of Pearson's statistic under a uniform null, by finite Fourier sums.
+
+With c = n // cells, the statistic is an affine function of the whole number
+S = sum of (x - c)(x - c - 1) / 2, which is 0 for the most even counts. One tilted sum
+(`lattice_sum`) gives a tail of S and its ties; far tails take several (`lattice_parts`). Errors are
+summed along the way, and an answer whose digits they do not certify is refused.
+"""
+
+import math
+
+from exactstats._common.errors import TooLargeError
+from exactstats._common.methods import Plan
+from exactstats._engines.fourier.lattice_parts import NEGLIGIBLE, PRECISION, Parts
+from exactstats._engines.fourier.spectrum import fft_work
+from exactstats._engines.fourier.tables import Meter, SpentError
+from exactstats._engines.numerics import half_deviance
+from exactstats._engines.problem import Problem
+
+_LARGEST = 1e10  # level; past this, neighbouring values of the statistic would count as tied
+
+
+def lattice_work(problem: Problem, t: float, lower: bool) -> float:
+    """The operations that `lattice_tail` should take, for either tail; infinite where it does
+    not apply."""
+    level = _level(problem, t)
+    if level is None:
+        return math.inf
+    m, n = problem.cells, problem.n
+    mean = n / m
+    by_all, by_one = _rarities(m, n, t)
+    stretch, parts = t / (m - 1), 1.0
+    if by_one < by_all and by_one > 10:
+        stretch = min(stretch, 1 + 4 / math.sqrt(m))
+        parts = min(by_one / 4, 10) * (1 + math.sqrt(mean) * min(by_one, 200) / 100)
+    spread = 8.3 * math.sqrt(2 * m) * stretch
+    period = mean / 2 * (min(t, spread) + spread + 60 * stretch) + 40
+    nodes = 9 * math.sqrt(n * stretch) + 20
+    width = min(17 * math.sqrt(mean * stretch) + 12, n)
+    row = min(fft_work(nodes) + width, 0.2 * nodes * width) + 8 * nodes
+    damping = m * min(mean, 0.28 / math.sqrt(mean))
+    screened = min(period / 2, 40 + period / 2 * min(1, (45 / damping) ** 2))
+    return parts * (1.2e6 + 200 * period + (1.4 + 15 / m) * screened * row)
+
+
+def lattice_tail(problem: Problem, t: float, lower: bool, plan: Plan) -> tuple[float, float]:
+    """The log of P(T >= t), or of P(T <= t) if `lower`, and the log of P(T = t)."""
+    level = _level(problem, t)
+    if level is None:
+        raise TooLargeError("the lattice route needs Pearson's statistic and a uniform null")
+    m, n, meter = problem.cells, problem.n, Meter(plan.work, plan.max_memory)
+    rarity, hint = min(_rarities(m, n, t)) + math.log(level + 1) + 5, math.inf
+    try:
+        for _ in range(4):
+            parts = Parts(m, n, level, rarity - NEGLIGIBLE + math.log(2 * m), hint, meter)
+            if (answer := parts.answer(lower)) is not None:
+                return answer
+            found = parts.log_tied
+            if found > max(-rarity, hint - 1):  # nothing new was learnt
+                break
+            rarity, hint = max(rarity, min(3 - found, 3 * rarity)), max(found, -3 * rarity)
+    except SpentError:
+        raise TooLargeError(
+            f"the exact p-value for {m:,} equal cells and n = {n:,} would take more than "
+            f"{plan.work:.0e} operations or {plan.max_memory:,} bytes; use method='bounded'"
+        ) from None
+    raise TooLargeError(
+        f"the exact p-value for {m:,} equal cells and n = {n:,} cannot be certified to "
+        f"{PRECISION:g} at this statistic; use method='bounded'"
+    )
+
+
+def _level(problem: Problem, t: float) -> int | None:
+    """The value of S at which the statistic is `t`, if the lattice applies."""
+    mean = problem.expected[0]
+    if not (problem.statistic.is_pearson and problem.is_plain and problem.expected[-1] == mean):
+        return None
+    if problem.means is not problem.expected and not (problem.means == mean).all():
+        return None
+    m, n = problem.cells, problem.n
+    level = (t * n - (n % m) * (m - n % m)) / (2 * m)
+    if not -0.5 < level < _LARGEST or abs(level - round(level)) > problem.slack(t) * n / m:
+        return None
+    return round(level)
+
+
+def _rarities(m: int, n: int, t: float) -> tuple[float, float]:
+    """Roughly minus the log chance of a statistic near `t`: if all the cells share the deviation,
+    and if one cell makes it."""
+    df, mean = m - 1, n / m
+    by_all = (t - df - df * math.log(max(t, 0.1 / mean) / df)) / 2
+    if t <= df:
+        return by_all, math.inf
+    x = min(mean + math.sqrt((t - df) * mean * df / m), n)
+    by_one = half_deviance(x, mean) + half_deviance(n - x, n - mean) - math.log(m)
+    return by_all, max(by_one, 0) + 3

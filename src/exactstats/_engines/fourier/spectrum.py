@@ -1,0 +1,233 @@
+"""The characteristic function of a tilted table's score, at a fixed total count.
+
+Averaging the joint function over `nodes` equally spaced angles picks out the totals that equal
+the wanted one modulo `nodes`. This file drives the kernels of `transforms`: frequencies go in
+blocks that fit the cache, and each cell is evaluated by an FFT or directly, whichever is cheaper
+at the points still live.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from exactstats._common.types import Bools, Floats, Ints
+from exactstats._engines.fourier import transforms as fourier
+from exactstats._engines.fourier.crowd import FEWEST, Crowd
+from exactstats._engines.fourier.tables import Table, Tilt, starts
+from exactstats._engines.fourier.transforms import Complexes
+from exactstats._engines.numerics import EPS
+
+BYTES_PER_NODE = 250
+_BLOCK = 2**14  # points
+_SLICE = 5e7  # operations between chances to stop
+_ONES = np.empty(0)  # stands for a product of 1 at every point
+_PAIRS = 2**15  # enough for the screen, beside a crowd
+
+
+class Block(NamedTuple):
+    """The live points of some frequencies, and for each a bound on the error of their sum."""
+
+    h: Floats
+    row: Ints
+    node: Ints
+    value: Complexes
+    error: Floats
+
+    def sums(self) -> Complexes:
+        """The sum of the values at each frequency."""
+        re, im = (np.bincount(self.row, v, len(self.h)) for v in (self.value.real, self.value.imag))
+        return re + 1j * im
+
+
+class Cells(NamedTuple):
+    """Tilted cells as the kernels take them."""
+
+    start: Ints
+    copies: Ints
+    x: Floats
+    f: Floats
+    q: Floats
+
+
+def fft_work(nodes: float) -> float:
+    """The operations that one cell takes at one frequency, by FFT."""
+    out_of_cache = min(max(nodes / 3e4, 1), 2.5)
+    return 60 + nodes * (2 + 0.35 * math.log2(nodes)) * out_of_cache
+
+
+class Spectrum:
+    """E_Q[exp(2 pi i h (T - level) / period); N = total] for whole numbers h.
+
+    Two things are left out of the law, each with a tilted mass under `least`: the rarest entries,
+    and other totals, which the nodes cannot tell from the wanted one. A block's `error` covers the
+    rest: points dropped for being tiny, rounding, and the use of a crowd.
+    """
+
+    def __init__(self, table: Table, at: Tilt, period: float, least: float) -> None:
+        self.table, self.period, self.least, self.meter = table, period, least, table.meter
+        reach = table.nodes(at, -math.log(least))
+        self.nodes = min(k << (-(-reach // k) - 1).bit_length() for k in (1, 3, 5, 9, 15, 25, 45))
+        self.meter.require(fft_work(self.nodes), BYTES_PER_NODE * self.nodes)
+        self.meter.spend(1e5 + 30 * self.nodes)
+        self.roots = np.exp(2j * np.pi / self.nodes * np.arange(self.nodes))
+        widths = np.diff(table.start)
+        self.room = np.empty((4, max(int(widths.max()), self.nodes, 128)))
+        most = max(_BLOCK, self.nodes)
+        self._node, self._points = np.empty(most, np.int64), np.empty(4 * most)
+        self._values = np.empty((most // self.nodes, self.nodes), complex)
+        self.terms = float(((widths + 4) * table.copies).sum())
+        self.size = abs(table.level + at.miss_f) + abs(table.level)  # the scores have one sign
+        self.cells = Cells(table.start, table.copies, table.x, table.f, table.weights(at))
+        self._squares: dict[int, float] = {}
+        self.spread, self.crowd = at.spread, None
+        if len(widths) >= FEWEST:
+            self.crowd = Crowd.gather(table, at, 150 * least / math.exp(at.log_density))
+        if self.crowd is None:
+            keep = self.cells.q > table.each(min(least, 0.5) / len(table.x) / table.copies)
+            sample = self.cells = self._entries(np.flatnonzero(keep), np.ones(len(widths), bool))
+        else:
+            self.others = self._kinds(~self.crowd.members)
+            linked = math.pi / (8 * at.peak**2)  # about the weight of all the pairs
+            stride = int(max(min(len(table.x) / (4 * _PAIRS), linked / 1000), 1))
+            sample = self._kinds(np.arange(len(widths)) % stride == 0)
+        self.weight, self.rise = _pairs(sample, least)
+
+    def _kinds(self, chosen: Bools) -> Cells:
+        kind, place = _ragged(np.diff(self.cells.start)[chosen])
+        return self._entries(self.cells.start[:-1][chosen][kind] + place, chosen)
+
+    def _entries(self, keep: Ints, kinds: Bools) -> Cells:
+        """Some entries, which belong to some kinds."""
+        self.meter.spend(5e4 + 30 * len(keep) + 5 * len(kinds))
+        start, copies, x, f, q = self.cells
+        start = keep.searchsorted(start[np.append(kinds, True)])
+        return Cells(start, copies[kinds], x[keep], f[keep], q[keep])
+
+    def blocks(self, low: int, high: int) -> Iterator[Block]:
+        """The points of the frequencies from `low` up to `high`; they sum to the function."""
+        depth, stride = -math.log(self.least), 1 + int(_SLICE / (len(self.weight) + 2000))
+        while low < high:
+            h = np.arange(low, min(low + stride, high), dtype=float)
+            first, live = np.empty((2, len(h)), np.int64)
+            work = fourier.screen(
+                h, self.period, self.nodes, self.weight, self.rise, depth, first, live
+            )
+            self.meter.spend(work + 1e4)
+            low += len(h)
+            stride = 1 + int(min(2 * stride, _SLICE * len(h) / (work + 1), 4 * _BLOCK))
+            ends, i = starts(live), 0
+            while i < len(h):
+                j = max(int(ends.searchsorted(ends[i] + _BLOCK, "right")) - 1, i + 1)
+                yield self._block(h[i:j], first[i:j], live[i:j])
+                i = j
+
+    def _block(self, h: Floats, first: Ints, live: Ints) -> Block:
+        """Each term of each factor adds a few units in the last place, and each phase is off in
+        proportion to its size."""
+        phases = 2 * np.pi * self.size / self.period * h
+        error = 2 * self.least + 8 * EPS / self.nodes * (self.terms + phases) * live
+        if self.crowd is None or not self.crowd.reaches(2 * np.pi / self.period * h[0]):
+            row, node, value = self._product(self.cells, h, first, live)
+        else:
+            row, node, value, rough = self._with_crowd(self.crowd, h, first, live)
+            error += rough
+        turn = np.zeros(len(h), complex)
+        turns = np.fmod(h[live > 0] * self.table.level, self.period) / self.period
+        turn[live > 0] = np.exp(-2j * np.pi * turns) / self.nodes
+        value *= turn[row]
+        return Block(h, row, node, value, error)
+
+    def _with_crowd(
+        self, crowd: Crowd, h: Floats, first: Ints, live: Ints
+    ) -> tuple[Ints, Ints, Complexes, Floats]:
+        """The points, and each row's error. Those that the crowd serves badly are multiplied
+        out. The others start from a bound on its modulus, so that they can be dropped early."""
+        self.meter.spend(3e5 + 200 * int(live.sum()))
+        row, place = _ragged(live)
+        node = (place + first[row]) % self.nodes
+        near, error = crowd.factor(2 * np.pi / self.period * h[row], 2 * np.pi / self.nodes * node)
+        bound = np.abs(near) + error
+        allowed = self.least * self.nodes * (0.1 + 40 / (1 + (h * self.spread / self.period) ** 4))
+        served = (error < allowed[row]) & (error < 10 * np.abs(near))
+        matters = bound > self.least
+        out = self._product(self.cells, h, first, live, (matters & ~served).astype(float))
+        row, node, value = self._product(self.others, h, first, live, bound * (matters & served))
+        index = starts(live)[row] + (node - first[row]) % self.nodes
+        value /= bound[index]
+        rough = np.bincount(row, np.abs(value) * error[index], len(h)) / self.nodes
+        value *= near[index]
+        rough = rough + self.least  # rows may be dropped whole in each of the two products
+        return np.append(row, out[0]), np.append(node, out[1]), np.append(value, out[2]), rough
+
+    def _product(
+        self, cells: Cells, h: Floats, first: Ints, live: Ints, begun: Floats = _ONES
+    ) -> tuple[Ints, Ints, Complexes]:
+        """Multiply `cells` over the given arcs, starting from 1 or from `begun`. Returns the row,
+        node and value of each point that stays live."""
+        offset, size, live = starts(live)[:-1], int(live.sum()), live.copy()
+        self.meter.spend(1e5 + 2 * size + 60 * len(h))
+        node, points = self._node[:size], self._points[: 4 * size].reshape(4, size)
+        fourier.lay_out(first, live, begun, self.roots, node, points)
+        size = int(live.sum())
+        state = (self.least, offset, live, node, points, self.room)
+        start, copies, x, f, q = cells
+        j, by_fft = 0, fft_work(self.nodes)
+        while j < len(copies) and size:
+            rows = np.flatnonzero(live)
+            per_entry = 0.3 * size + 6 * len(rows)
+            cell = slice(start[j], start[j + 1])
+            width = cell.stop - cell.start
+            work = (by_fft + 3 * width) * len(rows) + 2e4 + (copies[j] > 1) * 3 * size
+            if per_entry * width > work:
+                self.meter.spend(work)
+                coming = self._mean_square(cells, j + 1)
+                for i in range(0, len(rows), len(self._values)):
+                    some = rows[i : i + len(self._values)]
+                    values = self._values[: len(some)]
+                    fourier.fold(h[some], self.period, x[cell], f[cell], q[cell], values, self.room)
+                    np.fft.ifft(values, norm="forward", out=values)
+                    fourier.multiply_transformed(some, values, copies[j], coming, *state)
+                j += 1
+            else:
+                end = max(int(start.searchsorted(cell.start + _SLICE / per_entry)) - 1, j + 1)
+                run = (h, self.period, self.nodes, start[j : end + 1], copies[j:end], x, f, q)
+                arguments = (*run, *state)
+                self.meter.spend(fourier.multiply_directly(*arguments))
+                j = end
+            size = int(live.sum())
+        self.meter.spend(40 * size + 10 * len(copies) * (size > 0))
+        row, index = _ragged(live)
+        index += offset[row]
+        node = node[index]
+        shift = int((x[start[:-1]] * copies).sum() - self.table.total) if size else 0
+        turn = self.roots[node * (shift % self.nodes) % self.nodes]
+        return row, node, (points[0, index] + 1j * points[1, index]) * turn
+
+    def _mean_square(self, cells: Cells, j: int) -> float:
+        """A bound on the mean square of one kind's factor over the nodes, by Parseval's theorem."""
+        if j == len(cells.copies) or cells is not self.cells:
+            return 1.0
+        if j not in self._squares:
+            cell = slice(cells.start[j], cells.start[j + 1])
+            folded = np.bincount(cells.x[cell].astype(np.int64) % self.nodes, cells.q[cell])
+            self._squares[j] = float((folded * folded).sum())
+        return self._squares[j]
+
+
+def _ragged(sizes: Ints) -> tuple[Ints, Ints]:
+    """For each item of some consecutive runs, its run and its place there."""
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    return run, np.arange(len(run)) - starts(sizes)[run]
+
+
+def _pairs(cells: Cells, least: float) -> tuple[Floats, Floats]:
+    """The heavier pairs of neighbouring counts, narrow cells first, as `fourier.screen` takes
+    them; none if they are too light to rule anything out."""
+    start, copies, x, f, q = cells
+    weight = (q * np.repeat(copies, np.diff(start)))[1:] * q[:-1] * (x[1:] - x[:-1] == 1)
+    weight[start[1:-1] - 1] = 0
+    useful = weight.sum() > -math.log(least) / 2
+    pairs = np.flatnonzero(weight > weight.mean() / 4)[::-1] if useful else start[:0]
+    return weight[pairs], f[pairs + 1] - f[pairs]

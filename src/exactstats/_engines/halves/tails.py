@@ -1,0 +1,225 @@
+"""Exact tails, by meeting in the middle or, for two or three cells, by a walk.
+
+Both engines look only at counts near their means. How near depends on the answer, so the windows
+come from a guess at it, and are deepened until what they leave out is below its last digits.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from exactstats._common.errors import TooLargeError
+from exactstats._common.methods import Plan
+from exactstats._common.types import Floats, Ints
+from exactstats._common.workers import BRIEF_WORK, run_kernel
+from exactstats._engines.halves import lists as gauge
+from exactstats._engines.halves.join import join, split
+from exactstats._engines.numerics import stirling_rest
+from exactstats._engines.problem import Problem
+from exactstats._engines.scores import depth_for, rarity_guess, tabulate
+
+WALK_FROM = 1000
+"""Past this n, two or three cells are walked."""
+
+PLAIN_RARITY = 600.0  # rarer tails are weighed in logs
+_ENTRY_WORK, _ENTRY_BYTES = 30.0, 100.0
+
+
+class Tails(NamedTuple):
+    """Logs of a tail with the tied outcomes and without them."""
+
+    tied_in: Floats
+    tied_out: Floats
+
+
+class Band(NamedTuple):
+    """The tails at the two ends of a range of levels, and how many pairs of states score inside
+    it. If there was room to list those, `found` has a row for each: its score and its chance."""
+
+    at_low: float
+    at_high: float
+    pairs: int
+    found: Floats
+
+    def sorted(self) -> tuple[Floats, Floats]:
+        """The listed scores, ascending, and their chances."""
+        values, masses = self.found.take(self.found[:, 0].argsort(), axis=0).T
+        return values, masses
+
+
+class Meeting:
+    """The two halves of a problem, ready to give tails at any level up to `top`."""
+
+    def __init__(
+        self, problem: Problem, top: float, rarity: float, lower: bool, work: float, memory: int
+    ) -> None:
+        self.problem, self.top, self.rarity, self.lower = problem, top, rarity, lower
+        self._logs = True if rarity > PLAIN_RARITY else None
+        depth = depth_for(rarity, problem.cells)
+        cells = (problem.n, depth, problem.means, *_tabulate(problem, depth, work, memory))
+        for brief in (BRIEF_WORK, math.inf):
+            meter = np.array([work, memory, brief, 0, 0, 0], float)
+            try:
+                self._halves = run_kernel(split, cells, top, lower, self._logs, meter, work=brief)
+            except MemoryError:
+                raise TooLargeError(
+                    f"the exact law of {problem.n:,} counts in {problem.cells:,} cells needs more "
+                    "memory than this process may take; pass method='auto' or 'bounded'"
+                ) from None
+            if meter[gauge.REFUSED] != gauge.NOT_BRIEF:
+                break
+        if meter[gauge.REFUSED]:
+            raise _too_large(problem, work, memory, meter[gauge.REFUSED] == gauge.TOO_BIG)
+        self.work = float(meter[gauge.WORK])
+
+    def tails(self, lows: Floats, highs: Floats) -> Floats:
+        """For ascending pairs of levels, the log tails at the lows and at the highs, as rows."""
+        return self._join(lows, highs, None)[0].reshape(-1, 2).T
+
+    def band(self, low: float, high: float, room: int) -> Band:
+        """The levels from `low` up to `high`, listed if they hold at most `room` pairs."""
+        found = np.empty(2 * room)
+        (at_low, at_high), pairs = self._join(np.array([low]), np.array([high]), found)
+        listed = found.reshape(-1, 2)[: pairs if pairs <= room else 0]
+        listed[:, 1] *= math.exp(stirling_rest(self.problem.n))
+        return Band(math.exp(at_low), math.exp(at_high), pairs, listed)
+
+    def _join(self, lows: Floats, highs: Floats, found: Floats | None) -> tuple[Floats, int]:
+        out = np.empty(2 * len(lows))
+        args = self._halves, lows, highs, self.lower, self._logs, found, out
+        return out, run_kernel(join, *args, work=self.work * len(lows))
+
+
+def is_walked(problem: Problem) -> bool:
+    """Whether the walk is tried before the halves."""
+    return problem.cells <= 3 and problem.n > WALK_FROM
+
+
+def exact_tails(
+    problem: Problem,
+    levels: Floats,
+    lower: bool,
+    plan: Plan,
+    *,
+    rarest: Callable[[], float],
+    work: float = math.inf,
+) -> Tails:
+    """P(T >= t), or P(T <= t), at each of the ascending `levels`.
+
+    `rarest` gives minus the log of a chance under which no tail falls, or none is of interest.
+    `work` may lower the plan's limit. Raises `TooLargeError` if the work does not fit.
+    """
+    work = min(work, plan.work)
+    slack = problem.slack(levels if len(levels) > 1 else levels.item())
+    lows, highs = levels - slack, levels + slack
+
+    def meet(rarity: float) -> Tails:
+        meeting = Meeting(problem, float(highs[-1]), rarity, lower, work, plan.max_memory)
+        at_low, at_high = meeting.tails(lows, highs)
+        return Tails(*((at_high, at_low) if lower else (at_low, at_high)))
+
+    def walk(rarity: float) -> Tails:
+        return _walk(problem, lows, highs, rarity, work, plan.max_memory)
+
+    rarity = rarity_guess(float(levels[-1]), problem.cells)
+    if is_walked(problem):
+        try:
+            upper = _deepened(walk, rarity, (lambda: 40.0) if lower else rarest)
+        except _NotConvexError:
+            pass
+        else:
+            if not lower:
+                return upper
+            if upper.tied_out[0] < math.log(0.98):  # else the complement would lose digits
+                tied_in, tied_out = np.log(-np.expm1(np.minimum(upper[::-1], -1e-300)))
+                return Tails(tied_in, tied_out)
+    return _deepened(meet, 12.0 if lower else rarity, rarest)
+
+
+class _NotConvexError(Exception):
+    """The walk does not apply."""
+
+
+def _deepened(
+    attempt: Callable[[float], Tails], rarity: float, rarest: Callable[[], float]
+) -> Tails:
+    """Attempt with ever deeper windows, until the smallest tail found is no rarer than guessed."""
+    if rarity > 40:
+        rarity = min(rarity, rarest() + 1)
+    while True:
+        tails = attempt(rarity)
+        found = -min(tails.tied_in.tolist())
+        if found <= rarity or rarity >= rarest():
+            return tails
+        trusted = found < rarity + 30  # what the windows leave out is still under a tenth of it
+        rarity = min(found + 1 if trusted else 2 * rarity + 50, rarest() + 1)
+
+
+def _walk(
+    problem: Problem, lows: Floats, highs: Floats, rarity: float, work: float, memory: int
+) -> Tails:
+    from exactstats._engines.halves.walk import STEP_WORK, SUM_WORK, walk
+
+    depth = depth_for(rarity, problem.cells)
+    first, last = problem.windows(depth)
+    statistic, tabled = problem.statistic, problem.statistic.phi is not None
+    if (
+        problem.lowered is not None
+        or not problem.means[-2:].all()
+        or (statistic.penalty is not None and not first[-2:].all())
+        or (tabled and problem.means is not problem.expected)
+    ):
+        raise _NotConvexError
+    window = (int(first[0]), int(last[0])) if problem.cells == 3 else (0, 0)
+    cost = 4 * STEP_WORK * (window[1] - window[0]) + 2 * SUM_WORK * math.sqrt(
+        problem.means[-2:].min()
+    )
+    if cost > work:
+        raise _too_large(problem, work, memory, False)
+    table = _tabulate(problem, depth, work, memory) if tabled else None
+    if problem.infinite_only:
+        lows = highs = np.array([1e300])
+    setting = float(problem.n), problem.expected, problem.means, statistic.spec, table, window
+    log_p, log_tied = np.array(
+        [
+            run_kernel(walk, *setting, 2 * work, *ends, work=20 * cost)
+            for ends in zip(lows, highs, strict=True)
+        ]
+    ).T
+    if np.isnan(log_p).any():
+        raise _too_large(problem, work, memory, False)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        beyond = log_p + np.log1p(-np.exp(np.fmin(log_tied - log_p, 0)))
+    return Tails(log_p, beyond)
+
+
+def _tabulate(
+    problem: Problem, depth: float, work: float, memory: int
+) -> tuple[Ints, Ints, Floats]:
+    """Each cell's first count, where its scores start, and the scores over its window."""
+    # Every cell also meets each total of the cells before it, of which there are about sqrt(n).
+    by_work = (work - (problem.cells - 2) * (1000 + 10 * math.sqrt(problem.n))) / _ENTRY_WORK
+    most = int(min(by_work, memory / _ENTRY_BYTES))
+    if most < problem.cells:
+        raise _too_large(problem, work, memory, by_work >= problem.cells)
+    setting = float(problem.n), problem.means, problem.expected, depth, problem.statistic.spec
+    first, start, score = tabulate(*setting, most if problem.is_plain else 0)
+    if start[-1] > most:
+        raise _too_large(problem, work, memory, start[-1] <= by_work)
+    if not problem.is_plain:
+        widths = np.diff(start)
+        counts = np.arange(start[-1]) + (first - start[:-1]).repeat(widths)
+        score = problem.scores(np.arange(problem.cells).repeat(widths), counts)
+    return first, start, score
+
+
+def _too_large(problem: Problem, work: float, memory: int, by_memory: bool) -> TooLargeError:
+    limit, remedy = f"{work:.0e} operations", ""
+    if by_memory:
+        limit, remedy = f"max_memory={memory:,} bytes", ", or ExactMethod(max_memory=...) for more"
+    return TooLargeError(
+        f"the exact law of {problem.n:,} counts in {problem.cells:,} cells would pass the limit "
+        f"of {limit}; pass method='auto' or 'bounded' for guaranteed bounds{remedy}"
+    )

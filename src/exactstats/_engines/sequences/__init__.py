@@ -1,0 +1,1 @@
+"""The laws of runs and of counts in a sequence of states."""

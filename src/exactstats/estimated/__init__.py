@@ -1,0 +1,1 @@
+"""Goodness of fit where parameters are estimated: fitted laws, and Hardy-Weinberg proportions."""

@@ -1,0 +1,1 @@
+"""Contingency tables: two-way, stratified, ordered and square."""
