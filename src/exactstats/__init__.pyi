@@ -3,6 +3,8 @@ from exactstats._common.errors import TooLargeError as TooLargeError
 from exactstats._common.methods import BoundedMethod as BoundedMethod
 from exactstats._common.methods import ExactMethod as ExactMethod
 from exactstats._common.methods import ParametricBootstrap as ParametricBootstrap
+from exactstats.estimated.api import goodness_of_fit_exact as goodness_of_fit_exact
+from exactstats.estimated.hardy_weinberg import hardy_weinberg_test as hardy_weinberg_test
 from exactstats.loglinear import PenalizedLogLinear as PenalizedLogLinear
 from exactstats.loglinear import independence_test as independence_test
 from exactstats.loglinear import loglinear_anova as loglinear_anova
@@ -22,5 +24,12 @@ from exactstats.runs import runs_dist as runs_dist
 from exactstats.runs import runs_power as runs_power
 from exactstats.runs import runs_sample_size as runs_sample_size
 from exactstats.runs import runs_test_markov as runs_test_markov
+from exactstats.runs.exceedance import exceedance_test as exceedance_test
+from exactstats.runs.markov import markov_test as markov_test
+from exactstats.tables.drop_ins import chi2_contingency_exact as chi2_contingency_exact
+from exactstats.tables.drop_ins import fisher_exact as fisher_exact
+from exactstats.tables.stratified import stratified_test as stratified_test
+from exactstats.tables.symmetry import symmetry_test as symmetry_test
+from exactstats.tables.trend import trend_test as trend_test
 
 __version__: str
