@@ -21,6 +21,14 @@ def axes_for(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
+def as_text(label: object) -> str:
+    """A user's label as matplotlib must be given it, so that "$0-$10" is not set as a formula."""
+    from matplotlib import rcParams
+
+    parsed = rcParams["text.parse_math"] or rcParams["text.usetex"]
+    return str(label).replace("$", r"\$") if parsed else str(label)
+
+
 def plot_masses(
     ax: "Axes | None", values: Array, masses: Array, xlabel: str, label: str | None
 ) -> "Axes":

@@ -2,14 +2,13 @@
 
 import math
 import sys
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError, warn
+from exactstats._common.errors import TooLargeError
 from exactstats._common.types import Array, Bools, Floats
 
 MAX_COUNT = 2**53
@@ -150,24 +149,6 @@ def plain(label: object) -> object:
     if isinstance(label, tuple):
         return tuple(map(plain, label))
     return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
-
-
-def loosely(label: object) -> str:
-    """A label with no regard to its spaces, case, type, Unicode form or closing full stop."""
-    return unicodedata.normalize("NFKC", str(label)).strip().rstrip(".").casefold()
-
-
-def warn_of_twins(name: str, labels: Iterable[Any], if_distinct: str = "") -> None:
-    """Warn of two labels that may be one, typed in two ways."""
-    spellings: dict[str, Any] = {}
-    for label in labels:
-        twin = spellings.setdefault(loosely(label), label)
-        if twin is not label and repr(twin) != repr(label):
-            warn(
-                f"{name} has the labels {plain(twin)!r} and {plain(label)!r}, which differ only in "
-                f"spaces, case or type and are kept apart; if they are one, clean them{if_distinct}"
-            )
-            return
 
 
 def _entry(name: str, index: tuple[int, ...], labels: tuple[Labels, ...] | None) -> str:

@@ -16,14 +16,8 @@ from exactstats._common.arguments import choice, either
 from exactstats._common.errors import TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Bools, Floats, Ints
-from exactstats._input.numbers import (
-    is_pandas,
-    is_whole,
-    loosely,
-    plain,
-    read_numbers,
-    warn_of_twins,
-)
+from exactstats._input.labels import loosely, read_labels, warn_of_twins
+from exactstats._input.numbers import is_pandas, is_whole, plain, read_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +34,7 @@ class Factor(NamedTuple):
     name: Hashable
     levels: Sequence[Any]
     codes: Ints
+    ordered: bool = True
 
     @classmethod
     def read(cls, name: Hashable, column: Any, sort: bool = True) -> Self:
@@ -66,14 +61,15 @@ class Table:
     codes: Ints
     counts: Floats
     offset: Floats | None = None
+    ordered: tuple[bool, ...] = ()  # by axis, whether its order is meant; all are, if empty
 
     @classmethod
     def of(cls, factors: Sequence[Factor], counts: Floats) -> Self:
         """Rows from their axes."""
         if not len(counts) or not factors:
             raise ValueError("data has no cells; pass a table with at least one count")
-        names, levels, codes = zip(*factors, strict=True)
-        return cls(names, levels, np.array(codes), counts)
+        names, levels, codes, ordered = zip(*factors, strict=True)
+        return cls(names, levels, np.array(codes), counts, None, ordered)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,15 +93,7 @@ class Table:
 
     def axis(self, key: Any) -> int:
         """The position of an axis that is given by name or by position."""
-        if isinstance(key, Hashable) and not isinstance(key, bool):
-            if key in self.names:
-                return self.names.index(key)
-            if key in range(-len(self.names), len(self.names)):
-                return int(cast(int, key)) % len(self.names)
-        unnamed = "; name an array's axes with axes=" if isinstance(key, str) else ""
-        raise ValueError(
-            f"{plain(key)!r} is not an axis of the table; use {either(self.names)}{unnamed}"
-        )
+        return find_axis(self.names, key)
 
     def label(self, row: int, axes: Sequence[int] | None = None) -> str:
         """A row's levels on the given axes, or on all."""
@@ -120,7 +108,7 @@ class Table:
 
     def spread(self, values: Floats, fill: float) -> Floats:
         """One value a cell as an array of the table's shape, with `fill` in impossible cells."""
-        _require_cells(self.shape, "use cells(), which lists only the possible ones")
+        require_cells(self.shape, "use cells(), which lists only the possible ones")
         array = np.full(self.shape, fill)
         array[tuple(self.codes)] = values
         return array
@@ -131,6 +119,17 @@ class Table:
 
         levels = [pd.Index(list(levels), tupleize_cols=False) for levels in self.levels]
         return pd.MultiIndex(levels, list(self.codes), names=self.names)
+
+
+def find_axis(names: Sequence[Hashable], key: Any) -> int:
+    """The position of an axis that is given by name or by position."""
+    if isinstance(key, Hashable) and not isinstance(key, bool):
+        if key in names:
+            return names.index(key)
+        if key in range(-len(names), len(names)):
+            return int(cast(int, key)) % len(names)
+    unnamed = "; name an array's axes with axes=" if isinstance(key, str) else ""
+    raise ValueError(f"{plain(key)!r} is not an axis of the table; use {either(names)}{unnamed}")
 
 
 class Source(NamedTuple):
@@ -253,6 +252,20 @@ def count_column(frame: "pd.DataFrame", used: Sequence[Any]) -> Any:
     return likely[0] if likely else None
 
 
+def from_columns(name: str, x: Any, y: Any) -> Source:
+    """The rows of two columns of labels, each row one case."""
+    factors = []
+    for k, (argument, value) in enumerate(((name, x), ("y", y))):
+        codes, levels, ordered = read_labels(argument, value)
+        if (codes < 0).any():
+            raise ValueError(f"{argument} is missing in some rows; drop those rows")
+        factors.append(Factor(getattr(value, "name", None) or k, levels, codes, ordered))
+    if len(factors[0].codes) != len(factors[1].codes):
+        raise ValueError(f"{name} and y differ in length; pass one label for each case")
+    size = len(factors[0].codes)
+    return Source(Table.of(factors, np.ones(size)), (size,))
+
+
 def from_table(name: str, data: Any, axes: Any = None) -> Source:
     """The rows of an array, a cross-tabulation, a Series, a Counter or statsmodels' Table."""
     data = getattr(data, "table_orig", data)  # its `table` has had the zeros replaced
@@ -266,7 +279,7 @@ def from_table(name: str, data: Any, axes: Any = None) -> Source:
         if axes is not None:
             raise ValueError(f"axes={axes!r} labels a plain array, but {name} has its own labels")
         return _from_pandas(name, data)
-    _require_cells(getattr(data, "shape", ()), "sum it over some of its axes")
+    require_cells(getattr(data, "shape", ()), "sum it over some of its axes")
     counts = read_counts(name, data)
     if not counts.ndim or not counts.size:
         raise ValueError(f"{name} has shape {counts.shape}; pass a table with at least one cell")
@@ -323,7 +336,7 @@ def _read_axes(
     return names, tuple(levels)
 
 
-def _require_cells(shape: Sequence[int], way_out: str) -> None:
+def require_cells(shape: Sequence[int], way_out: str) -> None:
     if math.prod(shape) > MAX_CELLS:
         raise TooLargeError(
             f"the table has {math.prod(shape):,} cells, past the limit of {MAX_CELLS:,}; {way_out}"
@@ -385,7 +398,7 @@ def merged(rows: Table, axes: int) -> tuple[Table, Ints]:
 
 
 def _completed(rows: Table) -> Table:
-    _require_cells(rows.shape, "merge levels, or pass absent='impossible' if that is what is meant")
+    require_cells(rows.shape, "merge levels, or pass absent='impossible' if that is what is meant")
     seen = np.zeros(rows.shape, bool)
     seen[tuple(rows.codes)] = True
     if seen.all():

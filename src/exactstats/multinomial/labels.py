@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.errors import warn
+from exactstats._input.labels import loosely, warn_of_twins
 from exactstats._input.numbers import (
     Labels,
     Numbers,
     is_missing,
     is_pandas,
-    loosely,
     plain,
-    warn_of_twins,
 )
 
 

@@ -1,0 +1,244 @@
+"""Tables as dense arrays with their labels: what the tests of two-way tables and strata read."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from exactstats._common.errors import Message
+from exactstats._common.types import Floats
+from exactstats._input.labels import in_order, is_alphabetical, some, warn_of_twins
+from exactstats._input.tables import (
+    Source,
+    Table,
+    find_axis,
+    from_columns,
+    from_table,
+    read_counts,
+    require_cells,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Crosstab:
+    """A table of counts, which are finite and not negative, but need not be whole.
+
+    Attributes
+    ----------
+    counts
+        Our own copy. Rows and columns of zeros are kept.
+    names, levels
+        By axis. Without labels, the name is the axis's position and the levels are a range.
+    ordered
+        By axis: whether the order of its levels means something. That of raw text does not.
+    down
+        How many axes ran down the rows, if the table was laid out in two dimensions; else 0.
+    """
+
+    counts: Floats
+    names: tuple[Hashable, ...]
+    levels: tuple[Sequence[Any], ...]
+    ordered: tuple[bool, ...]
+    down: int = 0
+
+    @property
+    def labelled(self) -> bool:
+        """Whether any axis has levels of its own."""
+        return not all(isinstance(levels, range) for levels in self.levels)
+
+    def alphabetical(self, axis: int) -> bool:
+        """Whether an axis is text in sorted order, which a cross-tabulation gives unasked."""
+        return is_alphabetical(self.levels[axis])
+
+    def grouped(self, *groups: Sequence[int]) -> Self:
+        """The table with one axis for each group of its axes. Joined levels are tuples."""
+        from itertools import product
+
+        def joined(axes: Sequence[int]) -> tuple[Hashable, Sequence[Any], bool]:
+            if len(axes) == 1:
+                return self.names[axes[0]], self.levels[axes[0]], self.ordered[axes[0]]
+            levels = list(product(*(self.levels[axis] for axis in axes)))
+            return ", ".join(str(self.names[axis]) for axis in axes), levels, False
+
+        names, levels, ordered = zip(*map(joined, groups), strict=True)
+        moved = self.counts.transpose([axis for group in groups for axis in group])
+        counts = np.ascontiguousarray(moved).reshape([len(each) for each in levels])
+        return type(self)(counts, names, levels, ordered)
+
+
+def read_table(table: Any, y: Any = None, axes: Any = None, *, name: str = "table") -> Crosstab:
+    """Read a table of two or more axes, or tabulate the two columns of labels `table` and `y`."""
+    if y is None and axes is None and (counts := _small_and_plain(table)) is not None:
+        rows, columns = counts.shape
+        return Crosstab(counts, (0, 1), (range(rows), range(columns)), (True, True), 1)
+    if y is not None and axes is not None:
+        raise ValueError(f"axes={axes!r} labels a plain array, but {name} and y are labels already")
+    found = _dense(from_table(name, table, axes) if y is None else from_columns(name, table, y))
+    if found.counts.ndim < 2:
+        way_out = "or use chisquare_exact for goodness of fit"
+        raise ValueError(
+            Message(
+                f"{name} has one axis",
+                f"pass a table, or two columns of labels, {way_out}",
+                r=f"pass a table or y, {way_out}",
+            )
+        )
+    return found
+
+
+def read_two_way(table: Any, y: Any = None, axes: Any = None, *, name: str = "table") -> Crosstab:
+    """Read a table of exactly two axes. Nested labels of rows, or of columns, become tuples."""
+    found = read_table(table, y, axes, name=name)
+    ndim = found.counts.ndim
+    if ndim == 2:
+        return found
+    if found.down:
+        return found.grouped(range(found.down), range(found.down, ndim))
+    raise ValueError(
+        f"{name} has {ndim} axes, of shape {found.counts.shape}; pass a two-way table, or use "
+        "stratified_test for a table in each stratum"
+    )
+
+
+def read_square(table: Any, y: Any = None, *, name: str = "table") -> Crosstab:
+    """Read a table whose rows and columns have the same levels, and put them in one order.
+
+    A level that only one side has is given to the other, with zeros. If the sides share no label,
+    they are matched by position.
+    """
+    found = read_two_way(table, y, name=name)
+    rows, columns = found.levels
+    if list(rows) == list(columns):
+        return found
+    if any(isinstance(side, range) for side in found.levels) or not set(rows) & set(columns):
+        return _square_by_position(name, found, tabulated=y is not None)
+    levels = _union(name, [rows, columns])
+    counts = _placed(found, (levels, levels))
+    return replace(found, counts=counts, levels=(levels, levels))
+
+
+def _square_by_position(name: str, found: Crosstab, tabulated: bool) -> Crosstab:
+    rows, columns = found.levels
+    if len(rows) != len(columns):
+        raise ValueError(
+            f"{name} has shape {found.counts.shape}, and no labels that match its rows to its "
+            "columns; pass a square table"
+        )
+    return found
+
+
+def read_strata(tables: Any, strata_axis: Any = None, *, name: str = "tables") -> Crosstab:
+    """Read two-way tables as one array of rows, columns and strata, in that order.
+
+    A list or dict holds a table for each stratum. Anything else is a table of three or more axes,
+    of which `strata_axis` gives the strata's by position or name, or several in a tuple.
+    """
+    if type(tables).__name__ == "StratifiedTable":
+        tables, strata_axis = tables.table, -1 if strata_axis is None else strata_axis
+    elif strata_axis is None and (members := _members(tables)) is not None:
+        return _stacked(name, members)
+    found = read_table(tables, name=name)
+    shape = found.counts.shape
+    if len(shape) == 2 and strata_axis is None:
+        return _stacked(name, {0: found})
+    if strata_axis is None:
+        if len(shape) != 3 or shape[:2] != (2, 2) or shape[2] == 2:
+            raise ValueError(_which_axis(name, found))
+        strata_axis = -1
+    keys = strata_axis if isinstance(strata_axis, tuple | list) else [strata_axis]
+    strata = list(dict.fromkeys(find_axis(found.names, key) for key in keys))
+    others = [[axis] for axis in range(len(shape)) if axis not in strata]
+    if len(others) != 2:
+        raise ValueError(
+            f"strata_axis={strata_axis!r} leaves {len(others)} of the {len(shape)} axes of {name}; "
+            "name all but the rows' and the columns'"
+        )
+    return found.grouped(*others, strata)
+
+
+def _which_axis(name: str, found: Crosstab) -> str:
+    way_out = f"pass strata_axis=0 if they come first, as in np.array({name}), or -1 if last"
+    if any(isinstance(each, str) for each in found.names):
+        way_out = f"name theirs with strata_axis=, from {some(found.names)}"
+    cause = f"{name} has shape {found.counts.shape}, so it is unclear which axis holds the strata"
+    return Message(cause, way_out, r="put them last, or pass a formula such as y ~ x | stratum")
+
+
+def _members(tables: Any) -> dict[Any, Any] | None:
+    """The tables of a list or dict, by stratum."""
+    if isinstance(tables, list | tuple):
+        tables = dict(enumerate(tables))
+    if not isinstance(tables, Mapping) or not tables:
+        return None
+    first = next(iter(tables.values()))
+    return dict(tables) if isinstance(first, Crosstab) or np.ndim(first) == 2 else None
+
+
+def _stacked(name: str, members: dict[Any, Any]) -> Crosstab:
+    parts = [
+        part if isinstance(part, Crosstab) else read_two_way(part, name=f"{name}[{key!r}]")
+        for key, part in members.items()
+    ]
+    first = parts[0]
+    levels = tuple(_union(name, [part.levels[axis] for part in parts]) for axis in (0, 1))
+    counts = np.stack([_placed(part, levels) for part in parts], axis=-1)
+    keys = list(members)
+    strata = range(len(keys)) if keys == list(range(len(keys))) else keys
+    return Crosstab(counts, (*first.names, 2), (*levels, strata), (*first.ordered, True))
+
+
+def _union(name: str, sides: Sequence[Sequence[Any]]) -> Sequence[Any]:
+    """The levels that any side has: in the order of the first that has them all, or sorted."""
+    every = dict.fromkeys(level for side in sides for level in side)
+    for side in sides:
+        if len(side) == len(every):
+            return side
+    warn_of_twins(name, every)
+    return in_order(every)
+
+
+def _placed(table: Crosstab, levels: Sequence[Sequence[Any]]) -> Floats:
+    """The counts under other levels, with zeros for those that the table lacks."""
+    if tuple(levels) == table.levels:
+        return table.counts
+    shape = [len(each) for each in levels]
+    require_cells(shape, "merge levels")
+    places = []
+    for own, wanted in zip(table.levels, levels, strict=True):
+        place = {level: k for k, level in enumerate(wanted)}
+        places.append([place[level] for level in own])
+    counts = np.zeros(shape)
+    counts[np.ix_(*places)] = table.counts
+    return counts
+
+
+def _small_and_plain(table: Any) -> Floats | None:
+    """A small matrix of integers as doubles, if nothing about it needs a closer look."""
+    if type(table) is list and table and type(table[0]) is list:
+        try:
+            table = np.array(table)
+        except ValueError:
+            return None
+    if type(table) is not np.ndarray or table.ndim != 2 or not 0 < table.size <= 81:
+        return None
+    if table.dtype.kind not in "iu" or min(table.ravel().tolist()) < 0:
+        return None
+    return table.astype(np.float64, order="C")
+
+
+def _dense(source: Source) -> Crosstab:
+    rows: Table = source.rows
+    require_cells(rows.shape, "merge levels")
+    if np.isnan(rows.counts).any():
+        raise ValueError(
+            f"the count is NaN in {rows.describe(np.isnan(rows.counts))}; fill with 0 if the "
+            "cell is empty"
+        )
+    cells = np.ravel_multi_index(tuple(rows.codes), rows.shape)
+    counts = np.bincount(cells, rows.counts, math.prod(rows.shape)).reshape(rows.shape)
+    wide = source.labels is not None and len(source.labels) == 2
+    down = source.labels[0].nlevels if wide and source.labels else int(counts.ndim == 2)
+    ordered = rows.ordered or (True,) * counts.ndim
+    return Crosstab(read_counts("table", counts), rows.names, rows.levels, ordered, down)

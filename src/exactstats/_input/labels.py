@@ -1,0 +1,141 @@
+"""Labels: when two are the same, when they only look alike, and columns of them as codes."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.errors import Message, warn
+from exactstats._common.types import Ints
+from exactstats._input.numbers import is_missing, is_pandas, plain, unwrap
+
+_DECIMAL = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,3})?")
+_GENOTYPE = re.compile(r"([a-z])[/|]?\1")
+
+
+class Coded(NamedTuple):
+    """A column of labels. Item `i` is ``levels[codes[i]]``, or missing if its code is -1.
+
+    The levels are those that occur: in the order of their categories, or else sorted. They are
+    `ordered` if that order means something, as it does not for raw text.
+    """
+
+    codes: Ints
+    levels: list[Any]
+    ordered: bool
+
+
+def read_labels(name: str, value: Any) -> Coded:
+    """Read one column of labels or numbers, and warn of labels that look alike."""
+    categories, ordered = _categories(value)
+    if categories is not None and is_pandas(value, "Series", "Index", "Categorical"):
+        return _occurring(name, np.asarray(getattr(value, "cat", value).codes), categories, ordered)
+    array, mask, _ = unwrap(name, value)
+    if array.ndim != 1:
+        raise ValueError(f"{name} has shape {array.shape}; pass one column of labels")
+    if array.dtype.kind in "biuf" and mask is None and categories is None:
+        found, codes = np.unique(array, return_inverse=True)
+        if len(found) and found[-1] != found[-1]:
+            found, codes = found[:-1], np.where(codes == len(found) - 1, -1, codes)
+        return Coded(codes.astype(np.int64), found.tolist(), True)
+    if array.dtype.kind in "mM":
+        array = array.astype(array.dtype.str[:3] + "[us]")  # so that `tolist` gives times
+    items = (array if mask is None else np.where(mask, np.array(None), array)).tolist()
+    try:
+        places = dict.fromkeys(items, -1)
+    except TypeError:
+        raise TypeError(f"{name} holds lists or the like; pass numbers or labels") from None
+    if categories is None:
+        categories = in_order([item for item in places if not is_missing(item)])
+        ordered = not any(isinstance(level, str | bytes) for level in categories)
+    places.update(zip(categories, range(len(categories)), strict=True))
+    codes = np.fromiter(map(places.__getitem__, items), np.int64, len(items))
+    return _occurring(name, codes, categories, ordered)
+
+
+def _categories(value: Any) -> tuple[list[Any] | None, bool]:
+    """The categories that a pandas or polars column declares, and whether their order is meant."""
+    dtype = getattr(value, "dtype", None)
+    if is_pandas(dtype, "CategoricalDtype") or type(dtype).__name__ == "Enum":
+        declared: Any = dtype
+        levels = list(declared.categories)
+        return levels, bool(getattr(dtype, "ordered", True)) or not is_alphabetical(levels)
+    return None, False
+
+
+def _occurring(name: str, codes: Any, levels: Sequence[Any], ordered: bool) -> Coded:
+    seen = np.bincount(codes.astype(np.int64) + 1, minlength=len(levels) + 1)[1:] > 0
+    kept = [plain(level) for level, used in zip(levels, seen, strict=True) if used]
+    warn_of_twins(name, kept)
+    return Coded(np.append(np.cumsum(seen) - 1, -1)[codes], kept, ordered)
+
+
+def in_order(labels: Iterable[Any]) -> list[Any]:
+    """The labels sorted, numbers first if they are of several kinds."""
+    labels = list(labels)
+    try:
+        return sorted(labels)
+    except TypeError:
+        return sorted(labels, key=lambda x: (0, x, "") if is_number(x) else (1, 0, str(x)))
+
+
+def is_alphabetical(labels: Sequence[Any]) -> bool:
+    """Whether the labels are text, in the order that sorting would have given them."""
+    if not all(isinstance(label, str) for label in labels):
+        return False
+    return list(labels) in (sorted(labels), sorted(labels, key=str.casefold))
+
+
+def is_number(label: object) -> bool:
+    """Whether a label is a real number or a truth value."""
+    return isinstance(label, Real | Decimal | np.bool_)
+
+
+def keys_of(labels: Iterable[Any]) -> list[Any]:
+    """The labels as keys of a dict, in which every kind of missing value is None."""
+    return [None if is_missing(label) else plain(label) for label in labels]
+
+
+def loosely(label: object) -> str:
+    """A label with no regard to spaces, case, type, Unicode form, a closing full stop, or the
+    spelling of a number. Labels look alike if this makes them equal."""
+    text = label.decode("latin-1") if isinstance(label, bytes) else str(label)
+    text = unicodedata.normalize("NFKC", text)
+    if not text.isascii():
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")  # invisible marks
+    text = " ".join(text.split()).casefold()
+    if _DECIMAL.fullmatch(text):
+        number = float(text)
+        exact = len(text) < 16 and math.isfinite(number)
+        return repr(number + 0.0).removesuffix(".0") if exact else text
+    return text.rstrip(". ") or text
+
+
+def warn_of_twins(name: str, labels: Iterable[Any], if_distinct: str = "") -> None:
+    """Warn of two labels that may be one, typed in two ways. AA, Aa and aa are not such."""
+    spellings: dict[str, Any] = {}
+    for label in labels:
+        reading = loosely(label)
+        twin = spellings.setdefault(reading, label)
+        if twin is label or repr(twin) == repr(label):
+            continue
+        if _GENOTYPE.fullmatch(reading) and str(twin).lower() == str(label).lower():
+            continue
+        cause = (
+            f"{name} has the labels {plain(twin)!r} and {plain(label)!r}, which differ only in "
+            "spaces, case or type and are kept apart"
+        )
+        way_out = "if they are one, clean them"
+        warn(Message(cause, way_out + if_distinct, r=way_out))
+        return
+
+
+def some(labels: Iterable[Any]) -> str:
+    """The first few labels, for a message."""
+    labels = list(labels)
+    return ", ".join(repr(plain(label)) for label in labels[:6]) + ", ..." * (len(labels) > 6)
