@@ -1,0 +1,320 @@
+"""The law of a sum of independent hypergeometric counts, at any size and in any tail.
+
+An *urn* is four counts a, b, c, d. Moving j balls gives a + j, b - j, c - j, d + j, with weight
+``exp(tilt * j) / ((a + j)! (b - j)! (c - j)! (d + j)!)``. We want the law of S, the sum of the
+urns' j, at one value s.
+
+1. Find the *saddle*, the tilt under which S has mean s. There s is the likeliest value, so its
+   neighbours' probabilities can be found to full precision however far out s lies.
+2. Multiply the urns' characteristic functions, and invert the product.
+3. Under any other tilt, the probability of s + k is that at the saddle times a constant and a
+   geometric factor. So the tail that runs away from that tilt's mean is a sum in closed form.
+
+The cost does not grow with the counts. An urn's generating polynomial has real roots, so S is a sum
+of independent coins, and a characteristic function is at most ``exp(-variance * (1 - cos t))``.
+Hence a few dozen frequencies hold all but 1e-19 of the inversion. For the same reason a wide urn
+can be summed at every h-th point, since what that adds is its characteristic function near
+``2 pi / h``. Nothing is approximated beyond the rounding of a double.
+"""
+
+from math import acos, atan2, cos, exp, expm1, inf, log, log1p, pi, sin, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.numerics import EPS, log_poisson
+
+ENDLESS = 2.0**200
+"""With this for c and d, an urn's count is binomial."""
+
+# These four carry the guarantee that what is left out is under exp(-_DEPTH) of what is kept.
+_DEPTH = 45.0
+_WIDE = 16.0  # the standard deviation from which an urn is summed at intervals
+_POINTS = 4.0  # the least number of points to a standard deviation
+_MIDDLE = 256  # more points than an urn has on either side of its mode
+
+_STEPS = 200  # Newton's method needs under ten of them, and under sixty from the worst start
+_LEAP = 4.0  # its longest step
+
+
+class Urns(NamedTuple):
+    """Urns in which a or d is 0, so that j runs from 0 to the lesser of b and c."""
+
+    cells: Floats  # a row an urn
+    copies: Floats  # how often each occurs
+
+
+class Window(NamedTuple):
+    """The points of one urn that matter. Entry i of the weights is for
+    ``j = mode + stride * (i - _MIDDLE)``, and is relative to the mode's."""
+
+    mode: float
+    stride: float
+    first: int
+    last: int
+    total: float
+
+
+class Saddle(NamedTuple):
+    """The law of S - s under a tilt that puts its mean at or beside 0."""
+
+    s: float
+    tilt: float
+    variance: float
+    reach: float  # the law is taken on a circle of twice this length
+    real: Floats  # its characteristic function at ``pi * m / reach``
+    imag: Floats
+    modes: Floats
+    log_sums: Floats  # of each urn's weights, relative to its mode's
+
+
+@inner
+def _product(x: float, y: float) -> tuple[float, float]:
+    """A product and its rounding error, by Dekker's splitting."""
+    x_high, y_high = 134217729.0 * x, 134217729.0 * y
+    x_high, y_high = x_high - (x_high - x), y_high - (y_high - y)
+    x_low, y_low, product = x - x_high, y - y_high, x * y
+    return product, x_high * y_high - product + x_high * y_low + x_low * y_high + x_low * y_low
+
+
+@inner
+def _log_ratio(urn: Floats, j: float, move: float, tilt: float) -> float:
+    """The log of the weight of ``j + move`` over that of j, with no large terms that cancel.
+
+    Each factorial is written as a Poisson weight whose mean is the count at j. That brings in a
+    power of those means' cross ratio, which is taken out again.
+    """
+    counts = (urn[0] + j, urn[1] - j, urn[2] - j, urn[3] + j)
+    total = 0.0
+    for cell in range(4):
+        count, mean = counts[cell], max(counts[cell], 1.0)
+        moved = count + move if cell == 0 or cell == 3 else count - move
+        total += log_poisson(moved, mean) - log_poisson(count, mean)
+    ad, ad_lost = _product(max(counts[0], 1.0), max(counts[3], 1.0))
+    bc, bc_lost = _product(max(counts[1], 1.0), max(counts[2], 1.0))
+    cross = log1p((ad - bc + (ad_lost - bc_lost)) / bc) if 2 * ad > bc else log(ad / bc)
+    return total + move * (tilt - cross)
+
+
+@inner
+def _window(urn: Floats, tilt: float, weights: Floats) -> Window:
+    """Fill in an urn's weights, outwards from its mode until they no longer matter."""
+    odds, mode, high = exp(tilt), 0.0, min(urn[1], urn[2])
+    while mode < high:
+        j = mode + (high - mode) // 2
+        if odds * (urn[1] - j) * (urn[2] - j) > (urn[0] + j + 1) * (urn[3] + j + 1):
+            mode = j + 1
+        else:
+            high = j
+    a, b, c, d = urn[0] + mode, urn[1] - mode, urn[2] - mode, urn[3] + mode
+    spread = 1 / sqrt(1 / (a + 1) + 1 / (b + 1) + 1 / (c + 1) + 1 / (d + 1))
+    stride = spread // _POINTS if spread >= _WIDE else 1.0
+    weights[_MIDDLE] = total = 1.0
+    first = last = _MIDDLE
+    for side in (1, -1):
+        i, weight = 0, 1.0
+        while weight > exp(-_DEPTH):
+            i += 1
+            if stride > 1:
+                weight = exp(_log_ratio(urn, mode, side * i * stride, tilt))
+            elif side > 0:
+                weight *= odds * (b - (i - 1)) * (c - (i - 1)) / ((a + i) * (d + i))
+            else:
+                weight *= (a - (i - 1)) * (d - (i - 1)) / (odds * (b + i) * (c + i))
+            if weight > 0:
+                at = _MIDDLE + side * i
+                weights[at], first, last = weight, min(first, at), max(last, at)
+                total += weight
+    return Window(mode, stride, first, last, total)
+
+
+@inner
+def _moments(window: Window, weights: Floats) -> tuple[float, float]:
+    """An urn's mean, less its mode, and its variance."""
+    mean = square = 0.0
+    for i in range(window.first, window.last + 1):
+        mean += weights[i] * (i - _MIDDLE)
+        square += weights[i] * (i - _MIDDLE) * (i - _MIDDLE)
+    mean, square = mean / window.total, square / window.total
+    return mean * window.stride, (square - mean * mean) * window.stride * window.stride
+
+
+@inner
+def _most(urns: Urns) -> float:
+    """The greatest value of S."""
+    most = 0.0
+    for k in range(len(urns.copies)):
+        most += urns.copies[k] * min(urns.cells[k, 1], urns.cells[k, 2])
+    return most
+
+
+@inner
+def _centring_tilt(urns: Urns, s: float, tilt: float, stop: Ints) -> tuple[float, float]:
+    """The tilt that gives S the mean s, and its variance there; by Newton's method from `tilt`.
+    No tilt gives the ends of the range, so there the mean is put half a step inside."""
+    inside = 0.5 if s == 0 else -0.5 if s == _most(urns) else 0.0
+    weights, low, high, variance = np.empty(2 * _MIDDLE), -inf, inf, 1.0
+    for _ in range(_STEPS):
+        whole, part, variance = -s, -inside, 0.0
+        for k in range(len(urns.copies)):
+            if stop[0]:
+                return tilt, 1.0
+            window = _window(urns.cells[k], tilt, weights)
+            mean, spread = _moments(window, weights)
+            whole += urns.copies[k] * window.mode
+            part += urns.copies[k] * mean
+            variance += urns.copies[k] * spread
+        step = max(-_LEAP, min(-(whole + part) / variance, _LEAP))
+        if abs(step) <= 1e-8 / (1 + sqrt(variance)) + 4 * EPS * abs(tilt):
+            return tilt + step, variance
+        low, high = (tilt, high) if step > 0 else (low, tilt)
+        tilt = tilt + step if low < tilt + step < high else (low + high) / 2
+    return tilt, variance
+
+
+@inner
+def _saddle(urns: Urns, s: float, start: float, stop: Ints) -> Saddle:
+    """Tilt S to s, and multiply the urns' characteristic functions, in polar form."""
+    tilt, variance = _centring_tilt(urns, s, start, stop)
+    reach = min((10 * sqrt(variance) + 31) // 1, _most(urns) + 1)  # by Bernstein's inequality
+    highest = acos(max(1 - _DEPTH / variance, -1.0))
+    size = int(min(highest * reach / pi + 1, reach)) + 1
+    log_size, angle = np.zeros(size), np.zeros(size)
+    real, imag, turn_real, turn_imag = np.ones(size), np.ones(size), np.ones(size), np.ones(size)
+    modes, log_sums = np.zeros(len(urns.copies)), np.zeros(len(urns.copies))
+    weights, shift, stride = np.empty(2 * _MIDDLE), -s, 0.0
+    for k in range(len(urns.copies)):
+        if stop[0]:
+            break
+        window = _window(urns.cells[k], tilt, weights)
+        modes[k], log_sums[k] = window.mode, log(window.total * window.stride)
+        shift += urns.copies[k] * (window.mode + window.stride * (window.first - _MIDDLE))
+        for m in range(size):
+            real[m] = imag[m] = 0.0
+            if window.stride != stride:
+                turn = pi * m * window.stride / reach
+                turn_real[m], turn_imag[m] = cos(turn), sin(turn)
+        stride = window.stride
+        for i in range(window.last, window.first - 1, -1):  # Horner's rule
+            weight = weights[i] / window.total
+            for m in range(size):
+                x, y = real[m], imag[m]
+                real[m] = x * turn_real[m] - y * turn_imag[m] + weight
+                imag[m] = x * turn_imag[m] + y * turn_real[m]
+        for m in range(1, size):
+            log_size[m] += urns.copies[k] * log(real[m] * real[m] + imag[m] * imag[m]) / 2
+            angle[m] += urns.copies[k] * atan2(imag[m], real[m])
+    for m in range(size):
+        turn = angle[m] + pi * m * shift / reach
+        real[m], imag[m] = exp(log_size[m]) * cos(turn), exp(log_size[m]) * sin(turn)
+    return Saddle(s, tilt, variance, reach, real, imag, modes, log_sums)
+
+
+@inner
+def _damped_sum(saddle: Saddle, side: int, damping: float) -> float:
+    """The sum over k >= 0 of ``exp(-damping * k) P(S = s + side * k)`` at the saddle."""
+    ratio, rest, last = exp(-damping), -expm1(-damping), exp(-damping * saddle.reach)
+    total = -expm1(-damping * saddle.reach) / rest if damping > 1e-200 else saddle.reach
+    for m in range(1, len(saddle.real)):
+        half = pi * m / (2 * saddle.reach)
+        x = rest + 2 * ratio * sin(half) * sin(half)  # x + iy is 1 less the series' ratio
+        y = side * ratio * sin(2 * half)
+        term = (saddle.real[m] * x + saddle.imag[m] * y) / (x * x + y * y)
+        total += (1 if m == saddle.reach else 2) * (1 + last if m % 2 else 1 - last) * term
+    return total / (2 * saddle.reach)
+
+
+@inner
+def _change_of_tilt(urns: Urns, saddle: Saddle, tilt: float) -> tuple[float, float]:
+    """The log of P(S = s) under `tilt` over that at the saddle, and E(S) - s under `tilt`."""
+    weights, log_factor = np.empty(2 * _MIDDLE), 0.0
+    at_saddle, whole, part = -saddle.s, -saddle.s, 0.0
+    for k in range(len(urns.copies)):
+        urn, mode = urns.cells[k], saddle.modes[k]
+        window = _window(urn, tilt, weights)
+        log_sum = log(window.total * window.stride) - saddle.log_sums[k]
+        log_factor -= urns.copies[k] * (_log_ratio(urn, mode, window.mode - mode, tilt) + log_sum)
+        at_saddle += urns.copies[k] * mode
+        whole += urns.copies[k] * window.mode
+        part += urns.copies[k] * _moments(window, weights)[0]
+    return log_factor - (tilt - saddle.tilt) * at_saddle, whole + part
+
+
+@inner
+def _log_tail(saddle: Saddle, side: int, tilt: float, log_factor: float) -> float:
+    """The log of ``P(side * S >= side * s)`` under `tilt`. The tail that holds the mean is at
+    least a half, and so may be found from the other."""
+    damping = side * (saddle.tilt - tilt)
+    if damping >= 0:
+        return log_factor + log(_damped_sum(saddle, side, damping))
+    beyond = _damped_sum(saddle, -side, -damping) - _damped_sum(saddle, side, inf)
+    return log1p(-exp(log_factor) * max(beyond, 0.0))
+
+
+@inner
+def _limit(urns: Urns, saddle: Saddle, side: int, chance: float, stop: Ints) -> float:
+    """The tilt under which the tail on that side has this chance.
+
+    The tail's log is concave in the tilt, so Newton's method cannot cycle. The steep part of the
+    slope is known, and the rest is taken from a difference.
+    """
+    unit = 1 / sqrt(saddle.variance + 0.25)
+    tilt = saddle.tilt - side * unit * sqrt(-2 * log(min(2 * chance, 1.0)))
+    nudge = 1e-6 * unit + 16 * EPS * abs(tilt)
+    for _ in range(_STEPS):
+        log_factor, excess = _change_of_tilt(urns, saddle, tilt)
+        log_tail = _log_tail(saddle, side, tilt, log_factor)
+        nudged = _log_tail(saddle, side, tilt - side * nudge, log_factor + side * nudge * excess)
+        slope = max((log_tail - nudged) / nudge, 1e-300)
+        step = side * max(-_LEAP, min((log(chance) - log_tail) / slope, _LEAP))
+        tilt += step
+        if abs(step) <= 1e-8 * unit + 4 * EPS * abs(tilt) or stop[0]:
+            break
+    return tilt
+
+
+@kernel
+def log_chances(urns: Urns, s: float, start: float, stop: Ints) -> tuple[float, ...]:
+    """With no tilt, the logs of P(S = s), P(S <= s) and P(S >= s); then E(S) - s, and the saddle's
+    tilt, whose search begins at `start`. S must have more than one value."""
+    saddle = _saddle(urns, s, start, stop)
+    if stop[0]:
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    log_factor, excess = _change_of_tilt(urns, saddle, 0.0)
+    point = log_factor + log(_damped_sum(saddle, 1, inf))
+    below = _log_tail(saddle, -1, 0.0, log_factor) if s < _most(urns) else 0.0
+    above = _log_tail(saddle, 1, 0.0, log_factor) if s > 0 else 0.0
+    return point, below, above, excess, saddle.tilt
+
+
+@kernel
+def fit_tilts(
+    cells: Floats, copies: Floats, sums: Floats, above: float, below: float, stop: Ints
+) -> Floats:
+    """For each set of urns and its s: the likeliest tilt, the one under which P(S >= s) is
+    `above`, and the one under which P(S <= s) is `below`. Where there is none, it is infinite."""
+    tilts = np.empty((len(sums), 3))
+    for row in range(len(sums)):
+        urns, s = Urns(cells[row], copies), sums[row]
+        most = _most(urns)
+        tilts[row, 0], tilts[row, 1], tilts[row, 2] = np.nan, -inf, inf
+        if most == 0 or stop[0]:
+            continue
+        if above > 0 or below > 0:
+            saddle = _saddle(urns, s, 0.0, stop)
+            tilt = saddle.tilt
+            if s > 0 and above > 0:
+                tilts[row, 1] = _limit(urns, saddle, 1, above, stop)
+            if s < most and below > 0:
+                tilts[row, 2] = _limit(urns, saddle, -1, below, stop)
+        else:
+            tilt = _centring_tilt(urns, s, 0.0, stop)[0]
+        tilts[row, 0] = -inf if s == 0 else inf if s == most else tilt
+    return tilts
+
+
+def work_of(cells: Floats) -> float:
+    """About the operations that one call takes for these urns, which lie along the last axis."""
+    room = np.minimum(cells[..., 1], cells[..., 2])
+    return float(4000 * room.size + 150 * np.minimum(room, 2 * _MIDDLE).sum())

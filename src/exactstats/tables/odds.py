@@ -1,0 +1,86 @@
+"""Odds ratios of 2 x 2 tables, given their margins: the estimate and its exact interval.
+
+Given the margins, a table's first cell has a law that depends on the odds ratio alone, and for
+strata that share one the sum of the first cells is sufficient. The estimate is the odds ratio under
+which that sum is its own mean (the conditional maximum-likelihood estimate). The interval holds the
+odds ratios that neither one-sided exact test rejects, so it covers at least as often as it says.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.arguments import choice, probability
+from exactstats._common.types import Floats
+from exactstats._common.workers import run_kernel
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+
+
+class ConfidenceInterval(NamedTuple):
+    """The ends of an interval. In a batch each is an array."""
+
+    low: Any
+    high: Any
+
+
+def odds_ratio(tables: Any, *, common: bool = False) -> Any:
+    """The conditional estimate for each of `tables`, whose shape is ``(..., 2, 2)``; or, if
+    `common`, the one that they share. It is NaN where the margins allow no other table.
+
+    >>> round(odds_ratio([[3, 1], [1, 3]]), 6)
+    6.40832
+    """
+    return _fit(tables, common, 0.0, 0.0)[0]
+
+
+def odds_interval(
+    tables: Any,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    *,
+    common: bool = False,
+) -> ConfidenceInterval:
+    """The exact interval that goes with `odds_ratio`. Under "greater" it ends at infinity, and
+    under "less" it starts at 0."""
+    miss = 1 - probability("confidence_level", confidence_level)
+    chances = {"two-sided": (miss / 2, miss / 2), "less": (0.0, miss), "greater": (miss, 0.0)}
+    above, below = chances[choice("alternative", alternative, ALTERNATIVES)]
+    return ConfidenceInterval(*_fit(tables, common, above, below)[1:])
+
+
+def as_urns(tables: Floats) -> tuple[Floats, Floats]:
+    """For each table, the four cells of the one with its margins whose first cell is least, and
+    how far its own first cell lies above that."""
+    cells = tables.reshape(-1, 4)
+    moved = np.minimum(cells[:, 0], cells[:, 3])
+    return cells + moved[:, None] * np.array([-1, 1, 1, -1]), moved
+
+
+def pooled_urns(tables: Floats) -> tuple[Floats, Floats, float]:
+    """`as_urns` for strata: the distinct urns, how often each occurs, and the sum of the moves."""
+    cells, moved = as_urns(tables)
+    cells = cells[np.lexsort(cells.T)]
+    new = np.ones(len(cells), bool)
+    new[1:] = (cells[1:] != cells[:-1]).any(axis=1)
+    starts = np.flatnonzero(new)
+    return cells[starts], np.diff(starts, append=len(cells)).astype(float), float(moved.sum())
+
+
+def _fit(tables: Any, common: bool, above: float, below: float) -> list[Any]:
+    """The estimate and the two limits. A table with a missing count gets NaN."""
+    from exactstats._engines.urns import fit_tilts, work_of
+
+    tables = np.asarray(tables, float)
+    if common:
+        cells, copies, moved = pooled_urns(tables)
+        known, urns, sums = np.array(True), cells[None], np.array([moved])
+    else:
+        known = np.isfinite(tables).all(axis=(-2, -1))
+        cells, sums = as_urns(tables[known])
+        urns, copies = cells[:, None], np.ones(1)
+    urns, found = np.ascontiguousarray(urns), np.full((*known.shape, 3), math.nan)
+    tilts = run_kernel(fit_tilts, urns, copies, sums, above, below, work=3 * work_of(urns))
+    found[known] = np.exp(tilts)
+    return list(np.moveaxis(found, -1, 0)) if known.shape else found.tolist()
