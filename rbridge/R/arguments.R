@@ -37,6 +37,10 @@ choice <- function(value, choices, name) {
   choices[place]
 }
 
+read_alternative <- function(alternative) {
+  choice(alternative, c("two.sided", "greater", "less"), "alternative")
+}
+
 flag <- function(value, name) {
   if (!is.logical(value) || length(value) != 1 || is.na(value)) {
     refuse(name, " = ", name_of(value), " is not a truth value; pass TRUE or FALSE")

@@ -10,7 +10,7 @@ engine <- function(name, data = list(), options = list(), phi = NULL) {
   for (each in reply$warnings) caution(each$message, kind = each$kind)
   if (!is.null(reply$error)) {
     if (reply$error$kind == "interrupt") interrupted()
-    refuse(reply$error$message, kind = reply$error$kind)
+    refuse(reply$error$message, kind = reply$error$kind, argument = reply$error$argument)
   }
   reply$value
 }
@@ -24,8 +24,6 @@ exchange <- function(entry, name, data, options, phi) {
   if (is.null(bytes)) interrupted()  # Ctrl-C fell just outside the engine
   unserialize(bytes)
 }
-
-pack <- function(x) serialize(x, NULL, xdr = FALSE, version = 2L)
 
 engine_info <- function() {
   about <- engine("about")
@@ -95,9 +93,9 @@ no_engine <- function(cause) {
   )
 }
 
-refuse <- function(..., kind = "input") {
+refuse <- function(..., kind = "input", argument = NULL) {
   classes <- c(paste0("exactstats_", kind), "exactstats_error")
-  stop(errorCondition(paste0(...), class = classes, call = users_call()))
+  stop(errorCondition(paste0(...), argument = argument, class = classes, call = users_call()))
 }
 
 caution <- function(..., kind = "input") {

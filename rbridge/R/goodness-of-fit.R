@@ -55,22 +55,12 @@ goodness_of_fit <- function(name, counts, tail, options, words, data.name, phi =
   if (isTRUE(counts$in_rows)) options$axis <- 1
   if (counts$omit) options$nan_policy <- "omit"
   if (length(options$ddof) > 1) refuse("ddof has ", length(options$ddof), " values; pass one")
-  data <- list(counts$x, counts$p)
-  fields <- if (is.null(phi)) {
-    engine(name, data, options)
-  } else {
-    engine_calling(name, data, options, phi)
-  }
-  title <- sprintf("Goodness of fit (%s%s)", words[2], if (lower) ", lower tail" else "")
-  observed <- counts$observed
-  if (is.null(observed)) return(as_tests(fields, title, counts$tests))
-  if (!is.null(attributes(observed))) {
-    fields$expected <- shaped_like(fields$expected, observed)
-    fields$residuals <- shaped_like(fields$residuals, observed)
-  }
-  fields$observed <- observed
-  fields$null.weights <- counts$p
-  as_htest(fields, title, words[1], data.name)
+  options["p"] <- list(counts$p)
+  run_test(
+    name, list(x = counts$x), options, data.name, words[1],
+    sprintf("Goodness of fit (%s%s)", words[2], if (lower) ", lower tail" else ""),
+    like = counts$observed, tests = counts$tests, phi = phi
+  )
 }
 
 # The counts and weights as the engine takes them, with the labels for the result.
@@ -166,30 +156,6 @@ require_cells <- function(weights, cells) {
   if (length(weights) != cells) {
     refuse("x has ", cells, " cells and p has ", length(weights), "; give p a weight for each cell")
   }
-}
-
-cell_tests <- function(test, conf.level = 0.95, adjust = "holm") {
-  if (!inherits(test, "htest") || is.null(test$p.method) || sum(dim(test$observed) > 1) > 1 ||
-        is.null(test$observed)) {
-    refuse("test is not a single goodness-of-fit test; pass the result of one")
-  }
-  adjustments <- c(
-    holm = "holm", hochberg = "simes-hochberg", hommel = "hommel", bonferroni = "bonferroni",
-    BH = "fdr_bh", BY = "fdr_by", fdr = "fdr_bh", none = NA
-  )
-  adjust <- adjustments[[choice(adjust, names(adjustments), "adjust")]]
-  weights <- if (is.null(test$null.weights)) test$expected else test$null.weights
-  found <- engine(
-    "cells", lapply(list(test$observed, weights), function(x) as_vector(numbers(x, "test"))),
-    keywords(conf.level = conf.level, adjust = if (!is.na(adjust)) adjust)
-  )
-  labels <- labels_of(test$observed)
-  data.frame(
-    observed = found$observed, expected = found$expected, stdres = found$residual,
-    p.value = found$pvalue, adj.p.value = found$adjusted_pvalue,
-    conf.low = found$low, conf.high = found$high,
-    row.names = if (is.null(labels)) found$cell else make.unique(paste(labels))[found$cell]
-  )
 }
 
 multinomial_support <- function(n, m, index = NULL) {

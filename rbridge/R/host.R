@@ -4,7 +4,8 @@ host_package <- function(source) {
   home <- environment(engine)
   namespace <- parseNamespaceFile(basename(source), dirname(source))
   session$version <- read.dcf(file.path(source, "DESCRIPTION"), "Version")[[1]]
-  session$exports <- namespace$exports
+  matched <- unlist(lapply(namespace$exportPatterns, function(each) ls(home, pattern = each)))
+  session$exports <- c(namespace$exports, matched)
   apply(namespace$S3methods, 1, function(row) {
     method <- home[[if (is.na(row[3])) paste(row[1], row[2], sep = ".") else row[3]]]
     owner <- if (is.na(row[4])) "stats" else row[4]
@@ -25,15 +26,9 @@ attach_package <- function() {
 
 # Present a result that was made in Python.
 from_python <- function(bytes) {
-  about <- unserialize(bytes)
-  fields <- about$fields
-  if ("tests" %in% names(about)) return(as_tests(fields, about$title, list(about$tests)))
-  if (!is.null(about$alternative)) {
-    return(as_runs_test(fields, about$title, chartr("-", ".", about$alternative), about$data.name))
-  }
-  for (name in c("observed", "expected", "residuals")) {
-    if (length(about$levels) == 1) names(fields[[name]]) <- about$levels[[1]]
-    if (length(about$levels) > 1) dimnames(fields[[name]]) <- `names<-`(about$levels, about$axes)
-  }
-  as_htest(fields, about$title, "T", about$data.name)
+  parts <- unserialize(bytes)
+  fields <- parts[[1]]
+  if (is.null(fields$asymptotic.p.value)) return(as_tests(fields, labels = parts[2]))
+  if (!is.null(fields$alternative)) fields$alternative <- chartr("-", ".", fields$alternative)
+  as_htest(fields, data.name = parts[[3]])
 }

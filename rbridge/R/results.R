@@ -1,19 +1,59 @@
-# From the engine's fields to an htest, or to a data frame of many tests.
+# From a public function of the engine to an htest, or to a data frame of many tests.
 
-as_htest <- function(fields, title, statistic, data.name, parameter = "df") {
-  fields$p.bounds <- unlist(bounds_of(fields))
-  names(fields$statistic) <- statistic
-  names(fields$parameter) <- parameter
-  fields$method <- sprintf("%s, %s", title, how_found(fields))
-  fields$data.name <- data.name
-  class(fields) <- "htest"
+# Run the test `name` on `data`, a list whose names are R's for the first arguments.
+#
+# `options` come from keywords(). `statistic` is the symbol that is printed, and `title` replaces
+# the engine's. `estimate` may be FALSE, or the names to give; `conf.level` asks for `conf.int`.
+# `null.value` is named like the estimate. Tables take the shape and labels of `like`. For a batch,
+# `tests` has the labels of each dimension along which the tests lie: see test_labels().
+run_test <- function(name, data, options, data.name, statistic = "T", title = NULL,
+                     estimate = TRUE, conf.level = NULL, null.value = NULL, like = NULL,
+                     tests = NULL, phi = NULL) {
+  request <- list(name = name, data = unname(data), options = options)
+  options$positional <- as.list(names(data))
+  if (!is.null(conf.level) || isFALSE(estimate)) {
+    options$report <- keywords(estimate = !isFALSE(estimate), conf.level = conf.level)
+  }
+  fields <- if (is.null(phi)) {
+    engine(name, request$data, options)
+  } else {
+    engine_calling(name, request$data, options, phi)
+  }
+  if (is.null(fields$asymptotic.p.value)) return(as_tests(fields, title, tests))
+  if (!is.null(like)) fields <- tables_like(fields, like)
+  if (is.character(estimate) && length(fields$estimate)) names(fields$estimate) <- estimate
+  if (length(fields$estimate) == 1 && !is.null(null.value)) {
+    fields$null.value <- `names<-`(null.value, names(fields$estimate))
+  }
+  fields$alternative <- options$alternative
+  test <- as_htest(fields, title, statistic, data.name, conf.level = conf.level)
+  if (is.null(phi)) attr(test, "request") <- request  # for cell_tests()
+  test
+}
+
+tables_like <- function(fields, like) {
+  for (name in c("observed", "expected", "residuals", "stdres")) {
+    if (length(fields[[name]]) == length(like)) fields[[name]] <- shaped_like(fields[[name]], like)
+  }
   fields
 }
 
-# The engine does not send the bounds of exact p-values.
-bounds_of <- function(fields) {
-  if (is.null(fields$p.bounds)) list(fields$p.value, fields$p.value) else fields$p.bounds
+as_htest <- function(fields, title = NULL, statistic = "T", data.name, parameter = NULL,
+                     conf.level = 0.95) {
+  fields$p.bounds <- unlist(fields$p.bounds)
+  fields$parameter <- unlist(fields[["parameter"]])
+  fields$estimate <- unlist(fields[["estimate"]])
+  if (!is.null(fields$conf.int)) {
+    fields$conf.int <- structure(unlist(fields$conf.int), conf.level = conf.level)
+  }
+  names(fields$statistic) <- statistic
+  fields$method <- sprintf("%s, %s", c(title, fields$method)[1], how_found(fields))
+  fields$data.name <- data.name
+  class(fields) <- c("exactstats_test", "htest")
+  fields
 }
+
+at_floor <- "%s p-value: no draw in %s was as extreme, so it may be far smaller"
 
 how_found <- function(fields) {
   switch(fields$p.method,
@@ -24,7 +64,8 @@ how_found <- function(fields) {
       outwards(fields$p.bounds[1], floor), outwards(fields$p.bounds[2], ceiling)
     ),
     sprintf(
-      "%s p-value from %s draws", sub("monte-carlo", "Monte Carlo", fields$p.method),
+      if (fields$at.floor) at_floor else "%s p-value from %s draws",
+      sub("monte-carlo", "Monte Carlo", fields$p.method),
       format(fields$B, big.mark = ",", scientific = FALSE)
     )
   )
@@ -51,13 +92,15 @@ divergence_names <- function(lambda, penalty) {
   if (is.null(penalty)) words else c("T", sprintf("%s, penalty %g", words[2], penalty))
 }
 
-details <- c("p.low", "p.high", "log.p.value", "mid.p.value", "asymptotic.p.value", "B")
+details <- c("p.low", "p.high", "log.p.value", "mid.p.value", "asymptotic.p.value", "B", "at.floor")
 
 # `labels` has an entry for each dimension along which the tests lie.
-as_tests <- function(fields, title, labels = NULL) {
+as_tests <- function(fields, title = NULL, labels = NULL) {
   size <- length(fields$p.value)
-  fields[c("p.low", "p.high")] <- bounds_of(fields)
-  fields[c("p.bounds", "test")] <- NULL
+  title <- c(title, fields[["method"]])[1]
+  if (!is.null(fields$p.bounds)) fields[c("p.low", "p.high")] <- fields$p.bounds
+  if (is.null(fields$p.low)) fields$p.low <- fields$p.high <- fields$p.value  # all are exact
+  fields[c("p.bounds", "method", "test", "alternative")] <- NULL
   fields <- fields[order(match(names(fields), details, 0L))]
   short <- lengths(fields) != size
   fields[short] <- lapply(fields[short], rep_len, size)
@@ -75,8 +118,19 @@ print.exactstats_tests <- function(x, digits = 4, ...) {
   whole <- !is.null(attr(x, "title"))  # choosing columns drops it
   if (whole) cat("\n\t", attr(x, "title"), "\n\n", sep = "")
   print(if (whole) shown[!names(x) %in% details] else shown, digits = digits, ...)
+  if (any(x[["at.floor"]])) {
+    cat("\nIn", sum(x$at.floor), "of these no draw was as extreme, so p may be far smaller.\n")
+  }
   if (whole) cat("\nAlso: ", paste(intersect(names(x), details), collapse = ", "), "\n", sep = "")
   invisible(x)
+}
+
+# What broom gives for any htest, with the method that ran and its bounds.
+tidy_test <- function(x, ...) {
+  class(x) <- "htest"
+  row <- broom::tidy(x, ...)
+  row[c("p.method", "p.low", "p.high", "at.floor")] <- c(x["p.method"], x$p.bounds, x["at.floor"])
+  row
 }
 
 tidy_tests <- function(x, ...) {

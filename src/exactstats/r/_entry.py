@@ -1,14 +1,18 @@
 """The one function that R calls, by either route. It never raises: what goes wrong is data."""
 
+import inspect
 import warnings
 from collections.abc import Callable
+from dataclasses import asdict, is_dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import exactstats
 from exactstats._common.errors import hides_interrupt
-from exactstats.r._calls import CALLS
-from exactstats.r._messages import ARGUMENTS, translate
+from exactstats._common.results import Result
+from exactstats.r._calls import find
+from exactstats.r._fields import cells, describe
+from exactstats.r._messages import for_python, in_r
 from exactstats.r._wire import Bytes, decode, encode
 
 Callback = Callable[[bytearray], Bytes]
@@ -18,6 +22,15 @@ _METHODS = ("ExactMethod", "BoundedMethod", "ParametricBootstrap")
 
 class _StoppedInR(BaseException):
     """An R function failed, and R holds the reason. No ``except Exception`` may take this."""
+
+
+class _Options(NamedTuple):
+    """A function's `keywords`; what R wants in its `report`; and R's names for messages."""
+
+    keywords: dict[str, Any]
+    report: dict[str, Any]
+    renames: dict[str, str]
+    positional: list[str]
 
 
 def call(request: Bytes, phi: Callback | None = None) -> bytearray:
@@ -35,34 +48,52 @@ def call(request: Bytes, phi: Callback | None = None) -> bytearray:
 
 def _reply(request: Bytes, phi: Callback | None) -> bytearray:
     reply: dict[str, Any] = {}
-    renames: dict[str, str] = {}
+    error, name, options = None, "", _Options({}, {}, {}, [])
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
-            name, options, *data = decode(request)
-            keywords, renames = _read_options(options)
-            if isinstance(keywords.get("method"), dict):
-                keywords = keywords | {"method": _method(**_for_python(keywords["method"]))}
-            if phi is not None:
-                keywords = keywords | {"phi": _vectorised(phi)}
-            reply["value"] = CALLS[name](*data, **keywords)
-        except (Exception, _StoppedInR) as error:
-            if hides_interrupt(error):
+            name, packed, *data = decode(request)
+            options = _read_options(packed)
+            reply["value"] = _run(name, data, options, phi)
+        except (Exception, _StoppedInR) as raised:
+            if hides_interrupt(raised):
                 raise KeyboardInterrupt from None
-            reply["error"] = _condition(error, renames)
-    if caught:
+            error = raised
+    if error is not None or caught:
+        renames = _renames(name, options)
         reply["warnings"] = [_condition(each.message, renames) for each in caught]
+        reply["error"] = None if error is None else _condition(error, renames)
     return encode(reply)
 
 
+def _run(name: str, data: list[Any], options: _Options, phi: Callback | None) -> Any:
+    keywords = options.keywords
+    if isinstance(keywords.get("method"), dict):
+        keywords = keywords | {"method": _method(**for_python(keywords["method"]))}
+    if phi is not None:
+        keywords = keywords | {"phi": _vectorised(phi)}
+    value: Any = find(name)(*data, **keywords)
+    if not isinstance(value, Result):
+        return asdict(value) if is_dataclass(type(value)) else value
+    if "cells" in options.report:
+        return cells(value, **for_python(options.report["cells"]))
+    return describe(value, **options.report)
+
+
 @lru_cache(64)
-def _read_options(options: bytes) -> tuple[dict[str, Any], dict[str, str]]:
-    keywords = _for_python(decode(options) or {})
-    return keywords, keywords.pop("renames", {})
+def _read_options(packed: bytes) -> _Options:
+    given = decode(packed) or {}
+    report, renames = for_python(given.pop("report", {})), given.pop("renames", {})
+    positional = given.pop("positional", None) or []
+    renames |= {name.replace(".", "_"): name for name in given if "." in name}
+    return _Options(for_python(given), report, renames, positional)
 
 
-def _for_python(keywords: dict[str, Any]) -> dict[str, Any]:
-    spellings = {theirs: ours for ours, theirs in ARGUMENTS.items()}
-    return {spellings.get(name, name): value for name, value in keywords.items()}
+def _renames(name: str, options: _Options) -> dict[str, str]:
+    """R's name for each of the function's arguments, where it has another."""
+    if not options.positional:
+        return options.renames
+    theirs = inspect.signature(find(name)).parameters
+    return {a: b for a, b in zip(theirs, options.positional, strict=False) if b} | options.renames
 
 
 def _method(kind: str, **settings: Any) -> Any:
@@ -86,12 +117,14 @@ def _vectorised(phi: Callback) -> Callable[[Any], Any]:
     return evaluate
 
 
-def _condition(cause: BaseException | str, renames: dict[str, str]) -> dict[str, str]:
-    message = translate(str(cause), renames)
+def _condition(cause: Any, renames: dict[str, str]) -> dict[str, str | None]:
+    message, argument = in_r(cause, renames)
     if isinstance(cause, exactstats.TooLargeError | MemoryError):
-        return {"kind": "too_large", "message": message or "there is not enough memory"}
-    if isinstance(cause, exactstats.ApproximationWarning):
-        return {"kind": "approximation", "message": message}
-    if isinstance(cause, ValueError | TypeError | UserWarning):
-        return {"kind": "input", "message": message}
-    return {"kind": "engine", "message": f"{type(cause).__name__}: {cause}"}
+        kind, message = "too_large", message or "there is not enough memory"
+    elif isinstance(cause, exactstats.ApproximationWarning):
+        kind = "approximation"
+    elif isinstance(cause, ValueError | TypeError | UserWarning):
+        kind = "input"
+    else:
+        kind, message = "engine", f"{type(cause).__name__}: {cause}"
+    return {"kind": kind, "message": message, "argument": argument}

@@ -1,89 +1,146 @@
-"""A result's fields under R's names."""
+"""A result under R's names, from the fields that its class declares."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from exactstats._common.results import Result
+from exactstats.r._wire import Labelled
+
+_NAMES = {
+    "pvalue": "p.value",
+    "adjusted_pvalue": "adj.p.value",
+    "adjusted_residual": "stdres",
+    "adjusted_residuals": "stdres",
+    "low": "conf.low",
+    "high": "conf.high",
+}
+"""Names that differ in R by more than dots for underscores."""
+
+_ESTIMATES = {"odds_ratio": "odds ratio", "theta_hat": "theta"}
 
 
-def shared_fields(result: Any) -> dict[str, Any]:
-    """What every test has, the approximation aside. In a batch, R recycles a single value."""
-    method, bounds = result.method, result.pvalue_bounds
-    parameter, draws = result.df if hasattr(result, "df") else result.n, result.n_resamples
-    if not isinstance(method, str):
-        method, parameter, draws = map(_once_if_constant, (method, parameter, draws))
-    return {
+def describe(
+    result: Result, estimate: bool = True, confidence_level: float | None = None, order: Any = "F"
+) -> dict[str, Any]:
+    """The components of an ``htest``, or for a batch the columns, raveled in `order`.
+
+    `method` is the title. The estimates and their interval cost time, so they are optional.
+    """
+    fields = {
         "statistic": result.statistic,
-        "parameter": parameter,
+        "parameter": {_in_r(name): getattr(result, name) for name in result._parameters} or None,
         "p.value": result.pvalue,
-        "p.method": method,
-        "p.bounds": None if isinstance(method, str) and method == "exact" else bounds,
+        "p.method": result.method,
+        "p.bounds": result.pvalue_bounds,
         "log.p.value": result.logpvalue,
         "mid.p.value": result.midpvalue,
-        "B": draws,
+        "B": result.n_resamples,
+        "at.floor": result.at_floor,
+        "method": result._title,
+    }
+    if estimate and result._estimates:
+        fields["estimate"] = _estimates(result)
+    if confidence_level is not None and result._interval:
+        fields["conf.int"] = tuple(result.confidence_interval(confidence_level))  # type: ignore[attr-defined]
+    for name in (*result._columns, *result._details):
+        if name not in result._parameters and name not in result._estimates:
+            fields[_in_r(name)] = getattr(result, name)
+    if np.ndim(result.pvalue):
+        return _as_columns(fields, np.shape(result.pvalue), order)
+    fields["asymptotic.p.value"] = result.asymptotic_pvalue
+    axes = [_axis(*axis) for axis in result._axes()]
+    for name in result._tables:
+        fields[_in_r(name)] = Labelled(np.asarray(getattr(result, name)), axes)
+    return fields
+
+
+table_fields = loglinear_fields = describe
+
+
+def _in_r(name: str) -> str:
+    return _NAMES.get(name) or name.replace("_", ".")
+
+
+def _estimates(result: Result) -> dict[str, Any]:
+    """An estimate is one number a test, or a mapping of them, such as a law's parameters."""
+    found: dict[str, Any] = {}
+    for name in result._estimates:
+        value = getattr(result, name)
+        if isinstance(value, Mapping):
+            found |= value
+        elif value is not None:
+            found[_ESTIMATES.get(name) or _in_r(name)] = value
+    return found
+
+
+def _as_columns(fields: dict[str, Any], shape: tuple[int, ...], order: Any) -> dict[str, Any]:
+    """R recycles a single value. What has more than one value a test is left out."""
+    columns: dict[str, Any] = {}
+    for name, value in fields.items():
+        if name in ("parameter", "estimate"):
+            parts = value or {}
+            columns |= dict.fromkeys([name], *parts.values()) if len(parts) == 1 else parts
+        elif name == "conf.int":
+            columns["conf.low"], columns["conf.high"] = value
+        elif name == "p.bounds":
+            columns["p.low"], columns["p.high"] = value
+        else:
+            columns[name] = value
+    for name in ("parameter", "p.method", "B", "at.floor"):
+        if name in columns:
+            columns[name] = _once_if_constant(columns[name])
+    if isinstance(columns["p.method"], str) and columns["p.method"] == "exact":
+        del columns["p.low"], columns["p.high"]  # both are the p-value
+    return {
+        name: np.broadcast_to(value, shape).ravel(order) if np.ndim(value) else value
+        for name, value in columns.items()
+        if value is not None and np.ndim(value) <= len(shape)
     }
 
 
 def _once_if_constant(values: Any) -> Any:
     flat = np.ravel(values)
-    words, step = flat.view(np.uint32), flat.itemsize // 4  # far quicker to compare than strings
+    words = flat.view(np.uint32) if flat.dtype.kind == "U" else flat  # far quicker than strings
+    step = flat.itemsize // words.itemsize
     return flat[0].item() if flat.size and (words[step:] == words[:-step]).all() else values
 
 
-def table_fields(result: Any) -> dict[str, Any]:
-    """A single test of counts in cells."""
-    return shared_fields(result) | {
-        "asymptotic.p.value": result.asymptotic_pvalue,
-        "expected": result.expected,
-        "residuals": result.residuals,
+def _axis(name: Any, levels: Iterable[Any]) -> tuple[str, list[str] | None]:
+    """An axis without a name whose levels are 0, 1, 2, ... has only positions."""
+    levels = list(levels)
+    if isinstance(name, str):
+        return name, _texts(levels)
+    return "", None if levels == list(range(len(levels))) else _texts(levels)
+
+
+def _texts(labels: Iterable[Any]) -> list[str]:
+    return [str(label) for label in labels]
+
+
+def test_labels(result: Result) -> Any:
+    """The labels of a batch's rows, unless they are only positions."""
+    labels = result._labels
+    texts = None if labels is None else _axis(getattr(labels, "name", None), labels)[1]
+    return None if texts is None else np.array(texts, object)
+
+
+def cells(result: Any, **wishes: Any) -> dict[str, Any]:
+    """A result's `cells()`, under those of the `wishes` that it takes: columns, and their index."""
+    from exactstats.multinomial.result import GoodnessOfFitResult
+
+    method = getattr(type(result), "cells", None)
+    if method is None:
+        raise ValueError(f"this test has no cells: {result._title}")
+    taken = inspect.signature(method).parameters
+    table = method(result, **{name: wish for name, wish in wishes.items() if name in taken})
+    if isinstance(result, GoodnessOfFitResult):  # whose `residual` is standardised already
+        table = table.rename(columns={"residual": "stdres"})
+    index = [table.index.get_level_values(k) for k in range(table.index.nlevels)]
+    return {
+        "axes": [level.name if isinstance(level.name, str) else "" for level in index],
+        "index": [np.array(_texts(level), object) for level in index],
+        "columns": {_in_r(str(name)): column.to_numpy() for name, column in table.items()},
     }
-
-
-def loglinear_fields(result: Any) -> dict[str, Any]:
-    """A log-linear test."""
-    return table_fields(result) | {"nominal.df": result.nominal_df, "deviance": result.deviance}
-
-
-def runs_fields(result: Any) -> dict[str, Any]:
-    """A runs test, or a batch of them."""
-    fields = {"estimate": result.theta_hat, "ones": result.ones, "p.hat": result.p_hat}
-    if not np.ndim(result.pvalue):
-        fields["transitions"] = result.transitions
-        fields["asymptotic.p.value"] = result.asymptotic_pvalue
-    return shared_fields(result) | fields | {"test": result.test}
-
-
-def describe(result: Any) -> dict[str, Any]:
-    """Everything that R needs to present a result that was made in Python."""
-    if not isinstance(result, Result):
-        raise TypeError(f"result is a {type(result).__name__}; pass what a test returned")
-    test: Any = result
-    title = repr(result).partition("\n")[0]
-    runs, batch = hasattr(result, "transitions"), np.ndim(result.pvalue) > 0
-    about: dict[str, Any] = {"title": title, "alternative": test.alternative if runs else None}
-    if batch:
-        fields = runs_fields(result) if runs else shared_fields(result)
-        shape, index = np.shape(result.pvalue), result.to_frame().index
-        fields["p.bounds"] = [np.ravel(bound) for bound in result.pvalue_bounds]
-        for name, values in fields.items():
-            if isinstance(values, np.ndarray):
-                fields[name] = np.broadcast_to(values, shape).ravel()
-        return about | {"fields": fields, "tests": _texts(index) if index.dtype != int else None}
-    if runs:
-        return about | {"fields": runs_fields(result)}
-    if hasattr(result, "axes"):
-        fields, axes = loglinear_fields(result), test.axes.items()
-    else:
-        fields = table_fields(result)
-        axes = [(index.name, index) for index in getattr(test.observed, "axes", ())]
-    labels = {
-        "levels": [_texts(levels) for _, levels in axes],
-        "axes": _texts(name if isinstance(name, str) else "" for name, _ in axes),
-    }
-    return about | labels | {"fields": fields | {"observed": test.observed}}
-
-
-def _texts(labels: Iterable[Any]) -> Any:
-    return np.array([str(label) for label in labels], object)

@@ -77,10 +77,14 @@ def to_htest(result: Any, data_name: str = "data") -> Any:
 
         rpy2.robjects.globalenv["test"] = exactstats.r.to_htest(chisquare_exact([7, 1, 2]))
     """
-    from exactstats.r._fields import describe
+    from exactstats._common.results import Result
+    from exactstats.r._fields import describe, test_labels
     from exactstats.r._wire import encode
 
-    described = encode(describe(result) | {"data.name": str(data_name)})
+    if not isinstance(result, Result):
+        raise TypeError(f"result is a {type(result).__name__}; pass what a test returned")
+    fields = describe(result, confidence_level=0.95, order="C")
+    described = encode([fields, test_labels(result), str(data_name)])
     found = _package()["from_python"](_raw(described))
     from rpy2 import robjects
 

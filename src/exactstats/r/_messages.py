@@ -1,7 +1,14 @@
-"""Python's messages in R's words. Labels, in quotes or brackets, are the user's and are kept."""
+"""Python's names in R's spelling, and back.
+
+A message whose way out differs in R carries both, as a `Message`. What is left to do is spelling:
+arguments, constants and indices. Labels, in quotes or brackets, are the user's and are kept.
+"""
 
 import re
 from collections.abc import Mapping
+from typing import Any
+
+from exactstats._common.errors import Message
 
 ARGUMENTS = {
     "lambda_": "lambda",
@@ -16,7 +23,9 @@ ARGUMENTS = {
     "maxiter": "maxit",
     "rng": "seed",
 }
-"""The keywords that R spells differently."""
+"""The keywords that R spells differently, wherever they are met."""
+
+_KEYWORDS = {theirs: ours for ours, theirs in ARGUMENTS.items()}
 
 _WORDS = ARGUMENTS | {
     "f_obs": "x",
@@ -31,7 +40,6 @@ _WORDS = ARGUMENTS | {
 }
 
 _PHRASES = {
-    "'two-sided'": "'two.sided'",
     "nan_policy='omit'": "na.rm=True",
     "pandas.to_numeric": "as.numeric()",
     "None or NaN": "NA",
@@ -55,6 +63,23 @@ _TOKEN = re.compile(
 _AS_ARGUMENT = re.compile(r"[=\[]| (?:is|has|sums|holds|must|may)\b")
 
 
+def for_python(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """R's keywords as Python's: with underscores for dots, unless `ARGUMENTS` says otherwise."""
+    found = {_KEYWORDS.get(k) or k.replace(".", "_"): value for k, value in keywords.items()}
+    if found.get("alternative") == "two.sided":
+        found["alternative"] = "two-sided"
+    return found
+
+
+def in_r(cause: BaseException, renames: Mapping[str, str]) -> tuple[str, str | None]:
+    """The text of an error or a warning for R, and the argument that it blames, if it says."""
+    text = cause.args[0] if len(cause.args) == 1 else None
+    if not isinstance(text, Message):
+        return translate(str(cause), renames), None
+    blamed = text.argument and (renames.get(text.argument) or _WORDS.get(text.argument))
+    return translate(text.in_r, renames), blamed or text.argument
+
+
 def translate(message: str, renames: Mapping[str, str]) -> str:
     """Put R's argument names, constants and indices in `message`.
 
@@ -64,19 +89,26 @@ def translate(message: str, renames: Mapping[str, str]) -> str:
     def replace(token: re.Match[str]) -> str:
         text = token[0]
         if token["quoted"]:
+            text = "'two.sided'" if text == "'two-sided'" else text
             return text if '"' in text else f'"{text[1:-1]}"'
         if token["vector"]:
             return f"c({token['vector']})"
         if token["places"]:
             return re.sub(r"\d+", lambda place: str(int(place[0]) + 1), text)
         if token["sign"]:
-            return (
-                "^" if text == "**" else " =" + " " * bool(message[token.end() :][:1].strip(" ,;"))
-            )
-        if text in renames and _AS_ARGUMENT.match(message, token.end()):
+            if text == "**":
+                return "^"
+            return " =" + " " * bool(message[token.end() :][:1].strip(" ,;"))
+        if text in renames and ("_" in text or _is_argument(token)):
             return renames[text]
         return _WORDS.get(text, text)
 
     for phrase, words in _PHRASES.items():
         message = message.replace(phrase, words)
     return _TOKEN.sub(replace, message)
+
+
+def _is_argument(token: re.Match[str]) -> bool:
+    """Whether a word such as "table" names an argument here, and not the thing."""
+    after_article = token.string[: token.start()].lower().endswith(("the ", "a ", "each ", "this "))
+    return not after_article and bool(_AS_ARGUMENT.match(token.string, token.end()))

@@ -12,6 +12,8 @@ referred to by its rank.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from struct import Struct
 from typing import Any
@@ -19,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.types import Array
+from exactstats.r._labelled import build
 
 Bytes = bytes | bytearray | memoryview
 
@@ -33,11 +36,20 @@ _NA_INTEGER, _NA_BITS = -(2**31), 0x7FF80000000007A2
 _NA = Struct("=iiQ").pack(_DOUBLE, 1, _NA_BITS)
 
 
+@dataclass(slots=True)
+class Labelled:
+    """An array for R, with the name and levels of each axis. Positions have no levels."""
+
+    values: Array
+    axes: list[tuple[str, list[str] | None]]
+
+
 def decode(data: Bytes) -> Any:
     """Read what R's ``serialize(x, NULL, xdr = FALSE, version = 2)`` wrote.
 
     A vector of length one without dimensions becomes a scalar, and a whole one an int. Other
-    numbers become arrays of doubles, with NaN for NA. A list with names becomes a dict.
+    numbers become arrays of doubles, with NaN for NA. A list with names becomes a dict, or if
+    it has a `kind`, the labelled data of which it holds the parts.
     """
     return _read(data, len(_START), [])[0]
 
@@ -69,7 +81,8 @@ def _read(data: Bytes, at: int, symbols: list[str]) -> tuple[Any, int]:
     if flags & _HAS_ATTRIBUTES:
         attributes, at = _read_attributes(data, at, symbols)
         if kind == _LIST and "names" in attributes:
-            return dict(zip(_listed(attributes["names"]), value, strict=True)), at
+            items = dict(zip(_listed(attributes["names"]), value, strict=True))
+            return build(attributes["kind"], **items) if "kind" in attributes else items, at
         if "dim" in attributes:
             return np.reshape(value, [int(n) for n in np.ravel(attributes["dim"])], order="F"), at
     if size != 1 or kind == _LIST:
@@ -132,23 +145,44 @@ def _write(value: Any, parts: list[Any]) -> None:
             parts.append(_names(tuple(value)))
     elif value is None:
         parts.append(_END)
+    elif isinstance(value, Labelled):
+        _write_array(value.values, parts, _labels(value))
     else:
         _write_array(np.asarray(value), parts)
 
 
-def _write_array(array: Array, parts: list[Any]) -> None:
-    flat, flags = array.ravel("F"), _HAS_ATTRIBUTES * (array.ndim > 1)
+def _write_array(array: Array, parts: list[Any], attributes: bytes = b"") -> None:
+    if array.ndim > 1:
+        dim = _HEAD.pack(_INTEGER, array.ndim) + b"".join(map(_WORD.pack, array.shape))
+        attributes = _attribute("dim", dim) + attributes
+    flat, flags = array.ravel("F"), _HAS_ATTRIBUTES * bool(attributes)
     if array.dtype.kind in "UO":
         parts.append(_HEAD.pack(_STRINGS | flags, flat.size))
-        parts += map(_text, flat.tolist())
+        parts += map(_text, map(str, flat.tolist()))
+    elif array.dtype.kind == "b":
+        parts += _HEAD.pack(_LOGICAL | flags, flat.size), flat.astype(np.int32)
     else:
         flat = flat.astype(np.float64, copy=False)
         if np.count_nonzero(missing := np.isnan(flat)):
             flat = np.where(missing, np.uint64(_NA_BITS), flat.view(np.uint64))
         parts += _HEAD.pack(_DOUBLE | flags, flat.size), flat
-    if flags:
-        dim = _HEAD.pack(_INTEGER, array.ndim) + b"".join(map(_WORD.pack, array.shape))
-        parts.append(_attribute("dim", dim))
+    if attributes:
+        parts += attributes, _END
+
+
+def _labels(table: Labelled) -> bytes:
+    """The names of a vector, or the dimnames of an array, if the axes fit it."""
+    shape, axes = table.values.shape, table.axes
+    if len(axes) != len(shape) or all(levels is None for _, levels in axes):
+        return b""
+    if any(levels and len(levels) != size for (_, levels), size in zip(axes, shape, strict=True)):
+        return b""
+    each = b"".join(_END if levels is None else _strings(levels) for _, levels in axes)
+    if len(axes) == 1:
+        return _attribute("names", each)
+    names = tuple(name for name, _ in axes)
+    head = _HEAD.pack(_LIST | _HAS_ATTRIBUTES * any(names), len(axes))
+    return _attribute("dimnames", head + each + _names(names) * any(names))
 
 
 @lru_cache(256)
@@ -159,8 +193,12 @@ def _text(text: str) -> bytes:
 
 @lru_cache(64)
 def _names(names: tuple[str, ...]) -> bytes:
-    return _attribute("names", _HEAD.pack(_STRINGS, len(names)) + b"".join(map(_text, names)))
+    return _attribute("names", _strings(names)) + _END
+
+
+def _strings(texts: Sequence[str]) -> bytes:
+    return _HEAD.pack(_STRINGS, len(texts)) + b"".join(map(_text, texts))
 
 
 def _attribute(name: str, value: bytes) -> bytes:
-    return _HEAD.pack(_PAIR | _HAS_TAG, _SYMBOL) + _text(name) + value + _END
+    return _HEAD.pack(_PAIR | _HAS_TAG, _SYMBOL) + _text(name) + value

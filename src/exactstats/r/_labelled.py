@@ -1,0 +1,54 @@
+"""R's labelled data, as `labelled` in R/wire.R takes them apart, put together for the reader."""
+
+from typing import Any
+
+import numpy as np
+
+
+def build(kind: str, **parts: Any) -> Any:
+    """The numpy or pandas object of this `kind`."""
+    return _KINDS[kind](**parts)
+
+
+def _array(values: Any, type: str) -> Any:
+    """Integers and truth values keep their type, unless one is NA."""
+    if type == "character":
+        return np.asarray(values, object)
+    if type == "double" or np.isnan(values).any():
+        return values
+    return values.astype(bool if type == "logical" else np.int64)
+
+
+def _table(values: Any, axes: list[Any]) -> Any:
+    import pandas as pd
+
+    indexes: Any = [
+        pd.Index(range(size) if levels is None else levels, name=name or None)
+        for size, (name, levels) in zip(values.shape, axes, strict=True)
+    ]
+    if values.ndim == 1:
+        return pd.Series(values, indexes[0])
+    if values.ndim == 2:
+        return pd.DataFrame(values, indexes[0], indexes[1])
+    if all(index.is_unique and not index.hasnans for index in indexes):  # keep R's order of levels
+        codes = np.indices(values.shape).reshape(values.ndim, -1).tolist()
+        names = [index.name for index in indexes]
+        return pd.Series(values.ravel(), pd.MultiIndex(indexes, codes, names=names))
+    return pd.Series(values.ravel(), pd.MultiIndex.from_product(indexes))
+
+
+def _factor(codes: Any, levels: list[str], ordered: bool) -> Any:
+    import pandas as pd
+
+    places = np.nan_to_num(codes).astype(int) - 1
+    return pd.Categorical.from_codes(places, pd.Index(levels), ordered)
+
+
+def _frame(columns: list[Any], names: list[str], rows: list[str] | int) -> Any:
+    import pandas as pd
+
+    index = rows if isinstance(rows, list) else range(rows)
+    return pd.DataFrame(dict(enumerate(columns)), index).set_axis(pd.Index(names), axis=1)
+
+
+_KINDS: dict[str, Any] = {"array": _array, "table": _table, "factor": _factor, "frame": _frame}
