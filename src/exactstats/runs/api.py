@@ -2,20 +2,20 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from exactstats._common import arguments
-from exactstats._common.errors import ApproximationWarning, TooLargeError, warn
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.law import DiscreteLaw
-from exactstats._common.methods import Method, Plan, read_method
-from exactstats._common.pvalues import PValue, PValues
+from exactstats._common.methods import Method, read_method
+from exactstats._common.pvalues import PValues
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Workers, read_progress, read_workers, run_tasks
 from exactstats._engines.sequences.conditional import null_tails
-from exactstats._engines.sequences.series import standard_scores
+from exactstats._engines.sequences.series import normal_tails
 from exactstats._input.axes import Axis, shaped
 from exactstats.runs import supremum
 from exactstats.runs.chain import Chain, read_chain
@@ -107,7 +107,8 @@ def runs_test_markov(
     """
     steps = STEPS[arguments.choice("alternative", alternative, STEPS)]
     test, null = _read_test(test, p)
-    plan = read_method(method, ("bounded" if test == "supremum" else "exact", "asymptotic"))
+    ladder = _SUPREMUM if test == "supremum" else _EXACT
+    plan = read_method(method, methods_of(ladder))
     workers, progress = read_workers(workers), read_progress(progress)
     series = read_series(x, axis, keepdims)
     counts = count_series(series, cutoff, ties, arguments.nan_policy(nan_policy))
@@ -124,22 +125,16 @@ def runs_test_markov(
     rows = slice(None) if np.count_nonzero(usable) == size else np.flatnonzero(usable)
     n, ones, runs = (counts.integers[i, rows] for i in range(3))
 
-    found = PValues(size, "bounded" if plan.auto and test == "supremum" else plan.name)
-    log_normal = _log_normal(_scores(test, null, n, ones, runs), steps)
-    normal = np.full(size, math.nan)
-    normal[rows] = np.exp(log_normal)
-    if plan.name == "asymptotic":
-        found.set_asymptotic(rows, normal[rows], log_normal)
-    elif test == "supremum":
-        _set_bounded(found, np.flatnonzero(usable), n, ones, runs, steps, plan, workers, progress)
-    else:
-        tails = _exact_tails(test, null, n, ones, runs, workers, progress)
-        beyond = tails[1 + steps[0]] if len(steps) == 1 else np.minimum(tails[0], tails[2])
-        sides = math.log(len(steps))
-        log_p, log_mid = np.logaddexp(beyond, tails[1]), np.logaddexp(beyond, tails[1] - _LOG_2)
-        if len(steps) == 1:
-            log_p[tails[1 - steps[0]] == -np.inf] = 0.0  # the whole law, whatever the rounding
-        found.set_exact(rows, log_p + sides, log_mid + sides)
+    log_normal = _log_normal(test, null, steps, n, ones, runs)
+    outcomes = _Outcomes(test, null, steps, n, ones, runs, log_normal)
+    answer = climb(ladder, outcomes, plan, workers, progress)
+    if answer.caveat:
+        warn_of([answer.caveat])
+    found, normal = answer.value, np.exp(log_normal)
+    if len(n) < size:
+        found = PValues(size, ladder[0].method if plan.auto else plan.name)
+        normal = np.full(size, math.nan)
+        found.numbers[:, rows], normal[rows] = answer.value.numbers, np.exp(log_normal)
 
     return RunsResult(
         **_count_fields(series, counts),
@@ -164,52 +159,59 @@ def _read_test(test: str, p: float | None) -> tuple[str, Chain | None]:
     return test, read_chain(p)
 
 
-def _scores(test: str, null: Chain | None, n: Ints, ones: Ints, runs: Ints) -> Floats:
-    """The runs in standard units of the null law, or NaN where that has no spread."""
-    if null is not None:
-        return standard_scores(n, ones, runs, null.p)
-    scores = standard_scores(n, ones, runs, math.nan)
+class _Outcomes(NamedTuple):
+    """A test, and the counts of the series that it is to judge."""
+
+    test: str
+    null: Chain | None
+    steps: tuple[int, ...]
+    n: Ints
+    ones: Ints
+    runs: Ints
+    log_normal: Floats
+
+
+def _log_normal(
+    test: str, null: Chain | None, steps: tuple[int, ...], n: Ints, ones: Ints, runs: Ints
+) -> Floats:
+    """The log of the normal approximation's p-value."""
+    logs = normal_tails(n, ones, runs, math.nan if null is None else null.p, sum(steps))
     if test == "data-driven":
         half = published_rule_takes_half(n, ones)
-        scores[half] = standard_scores(n[half], ones[half], runs[half], 0.5)
-    return scores
+        logs[half] = normal_tails(n[half], ones[half], runs[half], 0.5, sum(steps))
+    return logs
 
 
-def _log_normal(scores: Floats, steps: tuple[int, ...]) -> Floats:
-    """The log of the normal approximation's p-value. A law without spread gives p = 1."""
-    logs = log_ndtr(-steps[0] * scores) if len(steps) == 1 else log_ndtr(-abs(scores)) + _LOG_2
-    return np.fmin(logs, 0.0)
+def _normal(outcomes: _Outcomes, budget: Budget) -> PValues:
+    found = PValues(len(outcomes.n))
+    found.set_asymptotic(slice(None), np.exp(outcomes.log_normal), outcomes.log_normal)
+    return found
 
 
-def _exact_tails(
-    test: str,
-    null: Chain | None,
-    n: Ints,
-    ones: Ints,
-    runs: Ints,
-    workers: Workers,
-    progress: bool | None,
-) -> Floats:
-    """Three rows: the null log probabilities of fewer runs, as many, and more."""
-    if null is not None:
-        return _unconditional_tails(null, n, runs, workers, progress)
-    tails = null_tails(n, ones, runs)
+def _exact(outcomes: _Outcomes, budget: Budget) -> PValues:
+    """From three rows of logs: the null chances of fewer runs, as many, and more."""
+    test, null, steps, n, ones, runs, _ = outcomes
+    tails = _unconditional_tails(null, n, runs, budget) if null else null_tails(n, ones, runs)
     if test == "data-driven":
         half = published_rule_takes_half(n, ones)
-        tails[:, half] = _unconditional_tails(
-            read_chain(0.5), n[half], runs[half], workers, progress
-        )
-    return tails
+        tails[:, half] = _unconditional_tails(read_chain(0.5), n[half], runs[half], budget)
+    beyond = tails[1 + steps[0]] if len(steps) == 1 else np.minimum(tails[0], tails[2])
+    log_p, log_mid = np.logaddexp(beyond, tails[1]), np.logaddexp(beyond, tails[1] - _LOG_2)
+    if len(steps) == 1:
+        log_p[tails[1 - steps[0]] == -np.inf] = 0.0  # the whole law, whatever the rounding
+    found, sides = PValues(len(n)), math.log(len(steps))
+    found.set_exact(slice(None), log_p + sides, log_mid + sides)
+    return found
 
 
-def _unconditional_tails(
-    null: Chain, n: Ints, runs: Ints, workers: Workers, progress: bool | None
-) -> Floats:
+def _unconditional_tails(null: Chain, n: Ints, runs: Ints, budget: Budget) -> Floats:
     """Series of one length share one pass over its law."""
     groups = [np.flatnonzero(n == length) for length in np.unique(n)]
     tasks = [(int(n[group[0]]), runs[group]) for group in groups]
     sizes = [len(group) for group in groups]
-    found = run_tasks(partial(_tails_of_length, null), tasks, workers, progress, sizes)
+    found = run_tasks(
+        partial(_tails_of_length, null), tasks, budget.workers, budget.progress, sizes
+    )
     tails = np.empty((3, len(n)))
     for group, part in zip(groups, found, strict=True):
         tails[:, group] = part
@@ -224,53 +226,33 @@ def _tails_of_length(null: Chain, task: tuple[int, Ints]) -> Floats:
     return np.array([law.logcdf(runs - 1), law.logpmf(runs), law.logsf(runs)])
 
 
-def _set_bounded(
-    found: PValues,
-    rows: Ints,
-    n: Ints,
-    ones: Ints,
-    runs: Ints,
-    steps: tuple[int, ...],
-    plan: Plan,
-    workers: Workers,
-    progress: bool | None,
-) -> None:
-    """Run the supremum test, once for each distinct outcome."""
-    longest = int(n.max(initial=0))
-    if not plan.auto and longest > supremum.LONGEST_SUPREMUM:
-        raise TooLargeError(
-            f"n={longest:,} is past the supremum test's limit of {supremum.LONGEST_SUPREMUM:,}; "
-            "use test='conditional'"
+def _supremum(outcomes: _Outcomes, budget: Budget) -> Answer[PValues]:
+    """Each distinct outcome climbs on its own."""
+    n, ones, steps = outcomes.n, outcomes.ones, outcomes.steps
+    if not budget.plan.auto and n.max(initial=0) > supremum.LONGEST_SUPREMUM:
+        raise Declined(
+            f"n={n.max():,} is past the supremum test's limit of {supremum.LONGEST_SUPREMUM:,}, "
+            "which the conditional test does not share"
         )
-    outcomes = np.array([n, np.minimum(ones, n - ones), runs])
-    outcomes, which = np.unique(outcomes, axis=1, return_inverse=True)
-    tails = null_tails(*np.ascontiguousarray(outcomes))
+    counts = np.array([n, np.minimum(ones, n - ones), outcomes.runs])
+    counts, which = np.unique(counts, axis=1, return_inverse=True)
+    tails = null_tails(*np.ascontiguousarray(counts))
     tasks = []
-    for length, (fewer, tied, more) in zip(outcomes[0].tolist(), tails.T, strict=True):
+    for length, (fewer, tied, more) in zip(counts[0].tolist(), tails.T, strict=True):
         step = steps[0] if len(steps) == 1 else -1 if fewer < more else 1
         log_mid = float(np.logaddexp(fewer if step < 0 else more, tied - _LOG_2))
-        tasks.append((length, step, log_mid, supremum.work(length) <= plan.work))
-    sides = math.log(len(steps))
-    distinct = PValues(len(tasks))
-    for i, (low, high) in enumerate(run_tasks(_bounds, tasks, workers, progress)):
-        distinct[i] = PValue.bounded(low + sides, high + sides, high + sides)
-    found.numbers[:, rows] = distinct.numbers[:, which.ravel()]
-    if any(not task[3] for task, low in zip(tasks, distinct.low, strict=True) if low < 1):
-        warn(
-            f"at n={longest:,} tight bounds on the supremum take more work than 'auto' allows, so "
-            "the p-value may be up to twice too large; pass method='bounded' or test='conditional'",
-            ApproximationWarning,
-        )
-    elif np.any((distinct.high - distinct.low) / 2 > plan.rtol * distinct.high + plan.atol):
-        warn(
-            f"the bounds on the supremum are wider than rtol={plan.rtol:g} and atol={plan.atol:g} "
-            "ask, and cannot be tightened; pass a larger tolerance",
-            ApproximationWarning,
-        )
+        tasks.append(supremum.Outcome(length, step, log_mid, len(steps)))
+    one = partial(climb, supremum.LADDER, plan=budget.plan)
+    answers = run_tasks(one, tasks, budget.workers, budget.progress)
+    found = PValues(len(tasks))
+    for i, answer in enumerate(answers):
+        found[i] = answer.value
+    return Answer(found.take(which.ravel()), max((each.caveat for each in answers), default=""))
 
 
-def _bounds(task: tuple[int, int, float, bool]) -> tuple[float, float]:
-    return supremum.log_bounds(*task)
+_NORMAL = Engine("asymptotic", _normal, auto=False)
+_EXACT = (Engine("exact", _exact), _NORMAL)
+_SUPREMUM: tuple[Engine[_Outcomes, PValues], ...] = (Engine("bounded", _supremum), _NORMAL)
 
 
 def _count_fields(series: Series, counts: Counts) -> dict[str, Any]:

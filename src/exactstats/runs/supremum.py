@@ -12,9 +12,13 @@ mid-p, and at least that mid-p where m is the observed count. A constant series 
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from exactstats._common.budget import Budget
+from exactstats._common.ladder import Answer, Engine
+from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.sequences.conditional import null_edges
@@ -26,18 +30,54 @@ LONGEST_SUPREMUM = 10**7
 _LOG_HALF = math.log(0.5)
 
 
+class Outcome(NamedTuple):
+    """A length, the tail in which a series lies, its log mid-p there, and the tails that count."""
+
+    n: int
+    step: int
+    log_mid: float
+    sides: int
+
+    def pvalue(self, log_low: float, log_high: float) -> PValue:
+        """From bounds on the one-sided p-value. The upper one holds the level."""
+        low, high = log_low + math.log(self.sides), log_high + math.log(self.sides)
+        return PValue.bounded(low, high, high)
+
+
 def work(n: int) -> float:
     """The operations that tight bounds take."""
     return n * (600 + 2 * math.sqrt(n))
 
 
-def log_bounds(n: int, step: int, log_mid: float, tight: bool) -> tuple[float, float]:
-    """Bounds on the log of the one-sided p-value. Unless `tight`, they take no work."""
+def _tight(outcome: Outcome, budget: Budget) -> PValue | Answer[PValue]:
+    n, step, log_mid, _ = outcome
     if _with_ties(n, log_mid) >= _LOG_HALF:
-        return 0.0, 0.0
-    if not tight:
-        return log_mid - math.log(n + 1), _with_ties(n, log_mid) - _LOG_HALF
-    return _log_size(n, region(n, np.arange(n // 2 + 1), step, log_mid)[1][0])
+        return outcome.pvalue(0.0, 0.0)
+    budget.require(work(n))
+    found = outcome.pvalue(*_log_size(n, region(n, np.arange(n // 2 + 1), step, log_mid)[1][0]))
+    rtol, atol = budget.plan.rtol, budget.plan.atol
+    if (found.high - found.low) / 2 <= rtol * found.high + atol:
+        return found
+    return Answer(
+        found,
+        f"the bounds on the supremum are wider than rtol={rtol:g} and atol={atol:g} ask, and "
+        "cannot be tightened; pass a larger tolerance",
+    )
+
+
+def _loose(outcome: Outcome, budget: Budget) -> Answer[PValue]:
+    n, _, log_mid, _ = outcome
+    return Answer(
+        outcome.pvalue(log_mid - math.log(n + 1), _with_ties(n, log_mid) - _LOG_HALF),
+        f"at n={n:,} tight bounds on the supremum take more work than 'auto' allows, so the "
+        "p-value may be up to twice too large; pass method='bounded' or test='conditional'",
+    )
+
+
+LADDER: tuple[Engine[Outcome, PValue], ...] = (
+    Engine("bounded", _tight),
+    Engine("bounded", _loose, named=False),
+)
 
 
 def region(n: int, ones: Ints, step: int, log_mid: float) -> tuple[Ints, Floats]:

@@ -5,7 +5,7 @@ and an item that is neither is tied. To split between two neighbouring values, t
 floor and the larger the ceiling, so no midpoint has to be formed, or rounded.
 """
 
-from math import inf, nan, sqrt
+from math import erfc, inf, log, log1p, nan, pi, sqrt
 
 import numpy as np
 
@@ -113,10 +113,27 @@ def tally(rows: Floats, cuts: Floats, tie: int) -> tuple[Ints, Floats]:
     return counts, estimates
 
 
+@inner
+def log_normal_tail(excess: float, variance: float, step: int) -> float:
+    """The log chance that a normal law lies `excess` from its mean or beyond: downwards if `step`
+    is -1, upwards if 1, and either way if 0. A law without spread gives certainty."""
+    if not variance > 0:
+        return 0.0
+    z = (step * excess if step else abs(excess)) / sqrt(variance)
+    share = 0.5 if step else 1.0
+    if z < 0:
+        return log1p(-erfc(-z / sqrt(2.0)) / 2)
+    if z < 35:
+        return log(share * erfc(z / sqrt(2.0)))
+    v = 1 / (z * z)  # erfc is about to underflow, and its asymptotic series has every digit
+    series = 1 - v * (1 - 3 * v * (1 - 5 * v * (1 - 7 * v * (1 - 9 * v))))
+    return log(share * sqrt(2 / pi) * series / z) - z * z / 2
+
+
 @kernel
-def standard_scores(n: Ints, ones: Ints, runs: Ints, p: float) -> Floats:
-    """The runs in standard units of their null law: at `p`, or given the ones if `p` is NaN."""
-    scores = np.empty(len(n))
+def normal_tails(n: Ints, ones: Ints, runs: Ints, p: float, step: int) -> Floats:
+    """`log_normal_tail` of the runs under their null: at `p`, or given the ones if `p` is NaN."""
+    logs = np.empty(len(n))
     for i in range(len(n)):
         if p == p:
             change = 2 * p * (1 - p)
@@ -125,8 +142,8 @@ def standard_scores(n: Ints, ones: Ints, runs: Ints, p: float) -> Floats:
         else:
             mean = 2.0 * ones[i] * (n[i] - ones[i]) / n[i]
             variance = mean * (mean - 1) / (n[i] - 1)
-        scores[i] = (runs[i] - 1 - mean) / sqrt(variance) if n[i] > 1 and variance > 0 else nan
-    return scores
+        logs[i] = log_normal_tail(runs[i] - 1 - mean, variance, step) if n[i] > 1 else 0.0
+    return logs
 
 
 @kernel
