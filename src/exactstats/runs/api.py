@@ -242,7 +242,7 @@ def _supremum(outcomes: _Outcomes, budget: Budget) -> Answer[PValues]:
         step = steps[0] if len(steps) == 1 else -1 if fewer < more else 1
         log_mid = float(np.logaddexp(fewer if step < 0 else more, tied - _LOG_2))
         tasks.append(supremum.Outcome(length, step, log_mid, len(steps)))
-    one = partial(climb, supremum.LADDER, plan=budget.plan)
+    one = partial(supremum.answer, budget.plan)
     answers = run_tasks(one, tasks, budget.workers, budget.progress)
     found = PValues(len(tasks))
     for i, answer in enumerate(answers):

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exactstats._common.budget import Budget
-from exactstats._common.ladder import Answer, Engine
+from exactstats._common.ladder import Answer, Engine, climb
+from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
@@ -74,10 +75,15 @@ def _loose(outcome: Outcome, budget: Budget) -> Answer[PValue]:
     )
 
 
-LADDER: tuple[Engine[Outcome, PValue], ...] = (
+_LADDER: tuple[Engine[Outcome, PValue], ...] = (
     Engine("bounded", _tight),
     Engine("bounded", _loose, named=False),
 )
+
+
+def answer(plan: Plan, outcome: Outcome) -> Answer[PValue]:
+    """Bounds on the p-value of one outcome."""
+    return climb(_LADDER, outcome, plan)
 
 
 def region(n: int, ones: Ints, step: int, log_mid: float) -> tuple[Ints, Floats]:
