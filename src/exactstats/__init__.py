@@ -4,6 +4,7 @@ Names are loaded on first use, so importing the package costs almost nothing. Th
 this file is the one list of public names: type checkers read it, and so does this module.
 """
 
+from exactstats import _stored  # noqa: F401  (old pickles need it before any name is asked for)
 from exactstats._common.lazy import attach
 
 __version__ = "0.1.0"
