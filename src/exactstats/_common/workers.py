@@ -9,10 +9,11 @@ raises on Ctrl-C. No thread outlives its call, so the process stays safe to fork
 import math
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar, copy_context
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -70,18 +71,28 @@ class Progress:
         if self._tqdm is not None:
             self._tqdm.update(steps)
         elif self._is_due():
-            from tqdm.auto import tqdm
-
-            self._tqdm = tqdm(
+            self._tqdm = _bar_class()(
                 total=self._total, initial=self._done, unit=self._unit, miniters=0, leave=False
             )
 
     def _is_due(self) -> bool:
         if self._show is not None:
             return self._show
-        if time.monotonic() - self._began < _QUIET_SECONDS:
-            return False
-        return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        return time.monotonic() - self._began >= _QUIET_SECONDS and is_watched()
+
+
+def is_watched() -> bool:
+    """Whether someone reads `sys.stderr` as it is written: a terminal, a console or a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@cache
+def _bar_class() -> Any:
+    """tqdm's bar without its monitor, a thread that would outlive the call, and without its lock
+    between processes, which would fix multiprocessing's start method."""
+    from tqdm.auto import tqdm
+
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
 
 
 def read_workers(workers: object) -> Workers:

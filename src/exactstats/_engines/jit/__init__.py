@@ -1,0 +1,117 @@
+"""Kernels that start as plain Python, and are compiled once that pays.
+
+To compile an exact test takes many seconds, and to run a small one uncompiled takes milliseconds.
+So a kernel runs plainly, without so much as importing numba, until it has used a fraction of the
+time that its compilation would take. The cache adds that time up over processes. A plain run that
+is out of time is undone, and repeated as machine code. Both give the same bits (see `plain`), so
+the clock decides only how long a call takes.
+
+Kernels are serial and release the GIL, so Python threads can drive them and a fork is safe. There
+is no ``fastmath``: it reorders sums and assumes away the infinities that logs need. numba crashes
+on a Ctrl-C that comes while it unpacks a random Generator, so a kernel that takes one must be
+called off the main thread.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Any, TypeVar, cast
+
+from exactstats._common.types import Bools as Bools
+from exactstats._common.types import Floats as Floats
+from exactstats._common.types import Ints as Ints
+from exactstats._engines.jit import cache, plain
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Tuning. The first two are about a third of the time to compile a kernel, and each of its lines
+# and its callees'.
+_BASE_SECONDS, _LINE_SECONDS = 0.4, 0.008
+_LOAD_SECONDS = 0.1  # what kernels that are in the cache may spend before numba is started
+_CALL_SECONDS = 0.005  # the least that a call is charged once numba is started
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+KERNELS: list["Kernel"] = []
+"""Every kernel whose module has been imported."""
+
+_unregistered: list[Callable[..., Any]] = []
+
+
+class Kernel:
+    """A function that runs plainly or compiled. It takes positional arguments only."""
+
+    always_compile = os.environ.get("EXACTSTATS_COMPILE") == "always"
+    _started = False  # whether any kernel has needed numba
+
+    def __init__(self, source: Callable[..., Any]) -> None:
+        update_wrapper(self, source)
+        self.source, self.spent = plain.mark(source), 0.0
+        self.dispatcher: Any = None
+        KERNELS.append(self)
+
+    def __call__(self, *args: Any) -> Any:
+        if self.dispatcher is not None:
+            return self.dispatcher(*args)
+        if not self.always_compile and (seconds := self._seconds_left()) > 0:
+            began = time.thread_time()
+            try:
+                return plain.run(self.source, args, seconds)
+            except plain.Unfinished:
+                pass
+            finally:
+                self._charge(max(time.thread_time() - began, _CALL_SECONDS * Kernel._started))
+        return self.compiled()(*args)
+
+    def __reduce__(self) -> str:
+        return self.source.__qualname__
+
+    @property
+    def _numba_type_(self) -> Any:
+        """This lets one kernel call another."""
+        return self.compiled()._numba_type_
+
+    def compiled(self) -> Any:
+        """numba's version, which serves from now on."""
+        if self.dispatcher is None:
+            import numba.extending
+            from numba.core.compiler_lock import global_compiler_lock
+
+            with global_compiler_lock:
+                while _unregistered:
+                    numba.extending.register_jitable(**_OPTIONS)(_unregistered.pop())
+                if self.dispatcher is None:
+                    self._charge(self._credit - self.spent + cache.TICK)
+                    dispatcher = numba.njit(**_OPTIONS)(self.source)
+                    dispatcher._cache = cache.MachineCode(self.source)
+                    self.dispatcher, Kernel._started = dispatcher, True
+        return self.dispatcher
+
+    @cached_property
+    def _credit(self) -> float:
+        """The plain time that earlier processes have left to this one."""
+        allowed = _BASE_SECONDS + _LINE_SECONDS * plain.lines_reached(self.source)
+        return allowed - cache.time_spent(self.source)
+
+    def _seconds_left(self) -> float:
+        if self._credit > 0:
+            return self._credit - self.spent
+        return 0.0 if Kernel._started else _LOAD_SECONDS - sum(each.spent for each in KERNELS)
+
+    def _charge(self, seconds: float) -> None:
+        if self._credit > 0:
+            cache.add_time(self.source, self.spent, self.spent + seconds)
+        self.spent += seconds
+
+
+def kernel(func: Function) -> Function:
+    """Mark a function that Python calls and numba may compile."""
+    return cast(Function, Kernel(func))
+
+
+def inner(func: Function) -> Function:
+    """Mark a function that kernels call. It needs no wrapper for Python, which saves much of its
+    compilation; called from Python, it simply runs uncompiled."""
+    _unregistered.append(func)
+    return plain.mark(func)
