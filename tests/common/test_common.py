@@ -11,7 +11,7 @@ import pytest
 import exactstats as es
 from exactstats._common import workers
 from exactstats._common.law import CriticalValue
-from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.pvalues import PValue, binomial_interval, chi_square_tail
 from tests.support import close, run_python
 
 
@@ -96,3 +96,44 @@ def test_printed_bounds_are_rounded_outwards():
     result = es.power_divergence_exact(x, lambda_=0, method="bounded")
     low, high = repr(result).split("between ")[1].split(")")[0].split(" and ")
     assert float(low) <= result.pvalue_bounds[0] <= result.pvalue_bounds[1] <= float(high)
+
+
+@pytest.mark.parametrize("hits", [1, 999, 1000, 1001, 10**5])
+@pytest.mark.parametrize("trials", [10**9, 10**12])
+def test_a_binomial_interval_is_right_where_scipys_inverse_is_not(hits, trials):
+    def at_most(k, p):
+        with mpmath.workdps(40):
+            p = mpmath.mpf(float(p))
+            term = total = mpmath.binomial(trials, k) * p**k * (1 - p) ** (trials - k)
+            for j in range(k, max(k - 5000, 0), -1):
+                term *= j * (1 - p) / ((trials - j + 1) * p)
+                total += term
+            return float(total)
+
+    low, high = binomial_interval(hits, trials, 0.95)
+    assert (at_most(hits - 1, low), at_most(hits, high)) == close((0.975, 0.025), 1e-6)
+
+
+def test_a_progress_bar_leaves_no_thread_and_no_start_method():
+    script = """
+import multiprocessing, threading, exactstats as es
+es.chisquare_exact([[7, 1, 2], [3, 3, 5]], axis=1, progress=True)
+multiprocessing.set_start_method("spawn")
+print(threading.active_count())
+"""
+    assert run_python(script).split() == ["1"]
+
+
+def test_a_result_is_replaced_as_a_named_tuple_is():
+    result = es.chisquare_exact([7, 1, 2])
+    changed = result._replace(pvalue=0.5)
+    assert (changed.pvalue, changed[1], changed.statistic, changed.df) == (0.5, 0.5, result[0], 2)
+    with pytest.raises(TypeError, match="'df' cannot be replaced"):
+        result._replace(df=1)
+
+
+def test_a_sample_at_its_floor_says_so():
+    far, near = (es.chisquare_exact(x, method="monte-carlo") for x in ([70, 1, 2], [7, 1, 2]))
+    assert (far.at_floor, near.at_floor, es.chisquare_exact([70, 1, 2]).at_floor) == (1, 0, 0)
+    assert "no draw in 9,999 was as extreme" in repr(far)
+    assert "no draw" not in repr(near)

@@ -127,12 +127,29 @@ class PValues:
 
 def binomial_interval(hits: Any, trials: Any, confidence: float) -> tuple[Floats, Floats]:
     """The Clopper-Pearson interval for a proportion."""
-    from scipy.special import betainccinv, betaincinv
+    from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
     tail, misses = (1 - confidence) / 2, trials - hits
-    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1e-300), misses + 1, tail), 0.0)
-    high = np.where(misses > 0, betainccinv(hits + 1, np.maximum(misses, 1e-300), tail), 1.0)
-    return low, high
+    low = _beta_root(betainc, betaincinv, np.maximum(hits, 1), misses + 1, tail)
+    high = _beta_root(betaincc, betainccinv, hits + 1, np.maximum(misses, 1), tail)
+    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
+
+
+def _beta_root(func: Any, inverse: Any, a: Any, b: Any, tail: float) -> Floats:
+    """Where ``func(a, b, x)`` is `tail`. SciPy's inverse is far off for some shapes, such as
+    a = 1000 with a huge b, so it is checked, and those roots are found by bisection."""
+    a, b = np.broadcast_arrays(np.asarray(a, float), np.asarray(b, float))
+    root = np.array(inverse(a, b, tail))
+    wrong = ~(np.abs(func(a, b, root) - tail) <= 1e-9 * tail) & (a > 0) & (b > 0)
+    if wrong.any():
+        a, b = a[wrong], b[wrong]
+        rising, bits = func(a, b, 0.0) < tail, np.zeros(len(a), np.int64)
+        for place in range(61, -1, -1):  # positive doubles are in the order of their bits
+            trial = bits + (1 << place)
+            x = trial.view(np.float64)
+            bits = np.where((x < 1) & ((func(a, b, x) < tail) == rising), trial, bits)
+        root[wrong] = bits.view(np.float64)
+    return root
 
 
 def chi_square_tail(statistic: Any, df: Any, lower: bool = False) -> tuple[Floats, Floats]:
