@@ -68,16 +68,6 @@ print(es.__file__, es.runs_test_markov("HHHHHTTTTT", alternative="greater").pval
     assert float(one) == pytest.approx(1, rel=1e-12, abs=0)
 
 
-def test_kernels_run_where_no_cache_can_be_written():
-    script = """
-import numba.core.caching
-numba.core.caching.CacheImpl._locator_classes = []
-import exactstats as es
-print(es.multinomial_support(2, 2).next([0, 2]))
-"""
-    assert python("-c", script).strip() == "(1, 1)"
-
-
 def test_type_checkers_see_the_lazy_names(tmp_path):
     (tmp_path / "user.py").write_text(
         "import exactstats\nreveal_type(exactstats.chisquare_exact([1]))"

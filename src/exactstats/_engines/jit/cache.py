@@ -62,6 +62,7 @@ class MachineCode:
     """A kernel's cache, as numba's dispatcher calls it."""
 
     cache_path = None
+    unsaved = False  # whether some code has found no room
     _announced = False
 
     def __init__(self, source: Callable[..., Any]) -> None:
@@ -98,6 +99,7 @@ class MachineCode:
             except OSError:
                 with suppress(OSError):
                     draft.unlink()
+        MachineCode.unsaved = True
 
     def _entry(self, signature: Any, codegen: Any) -> str:
         import llvmlite
