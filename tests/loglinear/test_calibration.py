@@ -216,7 +216,7 @@ def test_auto_descends_the_ladder():
     assert caught[0].filename == __file__
     with pytest.warns(ApproximationWarning, match=r"limit.*not whole numbers"):
         assert independence_test([[1.5, 2], [3, 4]]).method == "asymptotic"
-    with pytest.warns(ApproximationWarning, match=r"limit.*999 draws are past"):
+    with pytest.warns(ApproximationWarning, match=r"limit.*999 draws would pass"):
         assert independence_test(random_table(rng, (600, 600), 10**5)).method == "asymptotic"
     assert independence_test(np.full((200, 200), 2000)).method == "asymptotic"
 
@@ -229,11 +229,11 @@ def test_a_small_effective_sample_gives_way_to_the_bootstrap():
 
 def test_a_named_method_runs_or_raises():
     big = random_table(np.random.default_rng(0), (8, 8), 400)
-    with pytest.raises(TooLargeError, match=r"too many to list.*'monte-carlo'"):
+    with pytest.raises(TooLargeError, match=r"listing the tables.*'monte-carlo'"):
         independence_test(big, method="exact")
     with pytest.raises(TooLargeError, match="max_memory=10 "):
         independence_test([[1, 2], [3, 4]], method=ExactMethod(max_memory=10))
-    with pytest.raises(TooLargeError, match="draws are past the limit"):
+    with pytest.raises(TooLargeError, match="draws would pass the limit"):
         independence_test(big, method=MonteCarloMethod(n_resamples=10**12))
     with pytest.raises(TooLargeError, match=r"2\*\*53"):
         independence_test([[2.0**53, 4], [6, 2]], method="exact")

@@ -7,31 +7,27 @@
    A sparse draw often has fewer degrees of freedom than the data, and so a smaller statistic, which
    would make the test far too liberal. Tables are therefore ranked by their chi-square p-values.
 4. The chi-square limit.
-
-Each rung returns a p-value or raises `_Unavailable` with the reason, which a named method passes
-on as an error and ``"auto"`` as part of its warning.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError, warn
-from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.ladder import Answer, Engine, methods_of
+from exactstats._common.methods import AMPLE
 from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval, chi_square_tail
+from exactstats._common.sampling import Sampler, piece_size, sampled_pvalue, simulate
 from exactstats._common.types import Array, Floats, Ints
-from exactstats._common.workers import Progress, Workers, run_tasks
+from exactstats._common.workers import Progress, run_tasks
 from exactstats._input.numbers import MAX_COUNT
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
-from exactstats.loglinear.fibres import Fibre, Importance, Sample, canonical
-from exactstats.loglinear.fitting import Comparison, rows_per_piece
-
-METHODS = ("exact", "monte-carlo", "bootstrap", "asymptotic")
+from exactstats.loglinear.fibres import Fibre, Importance, canonical
+from exactstats.loglinear.fitting import Comparison
 
 FEWEST_EFFECTIVE = 300
 """The effective sample size below which weighted draws are not trusted."""
@@ -41,15 +37,6 @@ MAX_LISTED_CELLS = 10**5
 
 _FIT_PRECISION = 1e-11
 _PIECES = 16  # of listed tables, handed to the workers at a time
-
-Sampler = Callable[[np.random.Generator, int], Sample]
-
-
-class _Unavailable(Exception):
-    """A method cannot serve; `too_large` tells a limit from an impossibility."""
-
-    def __init__(self, reason: str, too_large: bool = True) -> None:
-        self.reason, self.too_large = reason, too_large
 
 
 @dataclass(frozen=True)
@@ -66,71 +53,20 @@ class Calibration:
     """The size of the divergences whose difference is the statistic."""
     df: int
     limit: PValue
-    plan: Plan
-    workers: Workers
-    progress: bool | None
-
-    def pvalue(self) -> tuple[PValue, str | None]:
-        """The p-value, and what ``"auto"`` has to say if it had to approximate."""
-        rungs = {"exact": self._exact, "monte-carlo": self._sampled, "bootstrap": self._bootstrap}
-        name = self.plan.name
-        if name == "asymptotic":
-            return self.limit, None
-        if self.df == 0:  # the two models fit every table alike
-            if name in ("auto", "exact"):
-                return PValue.exact(0.0, -math.log(2)), None
-            return PValue.sampled(self.plan.n_resamples, self.plan.n_resamples, name), None
-        if name in rungs:
-            try:
-                return rungs[name](), None
-            except _Unavailable as error:
-                others = " or ".join(map(repr, METHODS[METHODS.index(name) + 1 :]))
-                raise (TooLargeError if error.too_large else ValueError)(
-                    f"method={name!r} cannot run: {error.reason}; use 'auto', or else {others}"
-                ) from None
-        advice = {}
-        for name, rung in rungs.items():
-            try:
-                found = rung()
-            except _Unavailable as error:
-                more = ", or name a sampling method to allow it more work" * error.too_large
-                advice[name] = f"because {error.reason}; pass method={{!r}} to accept it{more}"
-                continue
-            if name != "bootstrap":
-                return found, None
-            return found, (
-                "the p-value is from a parametric bootstrap, which may not hold its level, "
-                + advice["monte-carlo"].format(name)
-            )
-        if self.likeliest.min() > AMPLE:
-            return self.limit, None
-        return self.limit, (
-            "the p-value is the chi-square limit, which may be far off on a sparse table, "
-            + advice["monte-carlo" if self.null else "bootstrap"].format("asymptotic")
-        )
-
-    def _require_whole(self) -> None:
-        if (self.table.counts != np.rint(self.table.counts)).any():
-            raise _Unavailable("the counts are not whole numbers, so no exact law exists", False)
-        if self.table.counts.sum() > MAX_COUNT:
-            raise _Unavailable("the counts total more than the limit of 2**53")
 
     @cached_property
-    def _fibre(self) -> Fibre:
-        self._require_whole()
-        if self.null is None:
-            raise _Unavailable(
-                "the null is not defined by margins (no model fitted from arrays is)", False
-            )
+    def fibre(self) -> Fibre:
+        """The tables with the null's margins."""
+        assert self.null is not None
         return Fibre(canonical(self.table, self.null.margins), self.table.counts, self.likeliest)
 
     @cached_property
-    def _conditional(self) -> Comparison:
+    def conditional(self) -> Comparison:
         """Maximum likelihood gives every table of the fibre the same fit."""
         fixed = self.comparison.criterion.is_likelihood
         return replace(self.comparison, shared=self.likeliest if fixed else None)
 
-    def _ties(self, comparison: Comparison) -> tuple[float, float]:
+    def ties(self, comparison: Comparison) -> tuple[float, float]:
         """The range of statistics that tie with the observed one, as computed with care or as
         it would have been had its table been drawn."""
         from exactstats._engines.numerics import tie_slack
@@ -143,100 +79,124 @@ class Calibration:
         slack = tie_slack(max(self.scale, abs(low)), float(self.table.counts.sum()), _FIT_PRECISION)
         return low - slack, high + slack
 
-    def _exact(self) -> PValue:
-        if len(self.likeliest) > MAX_LISTED_CELLS:
-            raise _Unavailable(f"tables are listed in at most {MAX_LISTED_CELLS:,} cells")
-        fibre, comparison, budget = self._fibre, self._conditional, self.plan.work
-        too_many = _Unavailable(
-            f"the tables with the null's margins are too many to list in {budget:.0e} operations"
-        )
-        each = comparison.work + 3 * fibre.cells + 20
-        walk, tables = fibre.estimate(budget)
-        if walk + tables * each > budget:
-            raise too_many
-        pieces = 1 if self.workers == 1 else _PIECES
-        rows = min(rows_per_piece(comparison), self.plan.max_memory // (64 * _PIECES * fibre.cells))
-        if rows < 1:
-            raise _Unavailable(f"listing needs more than max_memory={self.plan.max_memory:,} bytes")
-        weigh = partial(_tail_weights, comparison, self.likeliest, self._ties(comparison))
-        blocks, sums, spent = fibre.blocks(rows), np.full(3, -math.inf), 0.0
-        with Progress(self.progress, None, "table") as bar:
-            while batch := list(islice(blocks, pieces)):
-                found = sum(len(block) for block, _ in batch)
-                spent += found * each + sum(work for _, work in batch)
-                if spent > 2 * budget:  # the estimate was far too low
-                    raise too_many
-                for part in run_tasks(weigh, [block for block, _ in batch], self.workers):
-                    sums = np.logaddexp(sums, part)
-                bar.advance(found)
-        below, tied, above = sums
-        tail = np.logaddexp(tied, above)
-        total = np.logaddexp(below, tail)
-        return PValue.exact(
-            float(tail - total), float(np.logaddexp(tied - math.log(2), above) - total)
-        )
 
-    def _draws(self, work: float) -> int:
-        """The draws asked for, or for "auto" as many as fit."""
-        asked, fit = self.plan.n_resamples, int(self.plan.work / work)
-        least = FEWEST_DRAWS if self.plan.auto else asked
-        if fit < least:
-            raise _Unavailable(
-                f"{least:,} draws are past the limit of {self.plan.work:.0e} operations"
-            )
-        return asked if fit >= asked else (fit + 1) // 1000 * 1000 - 1
+def _why_not_whole(test: Calibration) -> str:
+    if (test.table.counts != np.rint(test.table.counts)).any():
+        return "the counts are not whole numbers, so no exact law exists"
+    return ""
 
-    def _simulate(self, sampler: Sampler, conditional: bool, draws: int, work: float) -> Floats:
-        """For each piece, the logs of the summed weights and squared weights of the draws that
-        are less extreme than the data, and of the others."""
-        comparison = self._conditional if conditional else self.comparison
-        rows = rows_per_piece(comparison, work - comparison.work)
-        sizes = [min(rows, draws - start) for start in range(0, draws, rows)]
-        df = None if conditional else self.df
-        task = partial(_draw, sampler, comparison, self._ties(comparison)[0], df, self.plan)
-        parts = run_tasks(task, list(enumerate(sizes)), self.workers, self.progress, sizes, "draw")
-        return np.asarray(np.logaddexp.reduce(parts, axis=0))
 
-    def _unweighted(self, sampler: Sampler, conditional: bool, work: float) -> PValue:
-        draws = self._draws(work)
-        hits = round(math.exp(self._simulate(sampler, conditional, draws, work)[0, 1]))
-        return PValue.sampled(hits, draws, "monte-carlo" if conditional else "bootstrap")
+def _why_no_fibre(test: Calibration) -> str:
+    return _why_not_whole(test) or ("" if test.null else "the null is not defined by margins")
 
-    def _sampled(self) -> PValue:
-        comparison = self._conditional
-        if self.null is not None:
-            self._draws(comparison.work)  # refuse a huge table before arranging it
-        fibre = self._fibre
-        if fibre.is_chain and np.ptp(self.table.offsets) == 0:
-            return self._unweighted(fibre.deal, True, fibre.deal_work + comparison.work)
-        draws = self._draws(fibre.attempt_work + comparison.work)
-        sampler = Importance.tuned(fibre, self.plan.generator(0), comparison.work, draws)
-        if sampler is None:
-            raise _Unavailable("too few attempts to draw a table with the null's margins succeed")
-        work = sampler.work + comparison.work
-        draws = self._draws(work)
-        uneven = "the tables drawn with the null's margins have too small an effective sample"
-        if self.plan.auto and draws * sampler.efficiency < FEWEST_EFFECTIVE:
-            raise _Unavailable(uneven)
-        sums = self._simulate(sampler, True, draws, work)
-        found, effective = _weighted_pvalue(sums, fibre.observed_weight(sampler.floor), draws)
-        if effective < min(FEWEST_EFFECTIVE, draws / 10):
-            if self.plan.auto:
-                raise _Unavailable(uneven)
-            warn(f"{uneven} ({effective:.0f}); the test is valid but weak, so raise n_resamples")
-        return found
 
-    def _bootstrap(self) -> PValue:
-        self._require_whole()
-        if self.comparison.statistic.by_probability:
-            raise _Unavailable("a table's probability is defined only given its margins", False)
-        self._draws(self.comparison.work)
-        total = int(self.table.counts.sum()) if self.comparison.null.has_intercept else None
-        singles = [(axis,) for axis in range(len(self.table.names))]
-        order = np.lexsort(canonical(self.table, singles).codes[::-1])
-        sampler = partial(_from_fit, self.likeliest, total, order)
-        work = self.comparison.work + self.comparison.df_work(self.likeliest) + 40 * len(order)
-        return self._unweighted(sampler, False, work)
+def _why_no_bootstrap(test: Calibration) -> str:
+    if test.comparison.statistic.by_probability:
+        return "a table's probability is defined only given its margins"
+    return _why_not_whole(test)
+
+
+def _require_countable(test: Calibration) -> None:
+    if test.table.counts.sum() > MAX_COUNT:
+        raise Declined("the counts total more than the limit of 2**53")
+
+
+def _listed(test: Calibration, budget: Budget) -> PValue:
+    _require_countable(test)
+    if len(test.likeliest) > MAX_LISTED_CELLS:
+        raise Declined(f"tables are listed in at most {MAX_LISTED_CELLS:,} cells")
+    fibre, comparison = test.fibre, test.conditional
+    what, each = (
+        "listing the tables with the null's margins",
+        comparison.work + 3 * fibre.cells + 20,
+    )
+    walk, tables = fibre.estimate(budget.work)
+    row_bytes = 64 * _PIECES * fibre.cells
+    budget.require(walk + tables * each, row_bytes, what)
+    rows = min(piece_size(comparison.work, fibre.cells), budget.memory // row_bytes)
+    weigh = partial(_tail_weights, comparison, test.likeliest, test.ties(comparison))
+    blocks, sums = fibre.blocks(rows), np.full(3, -math.inf)
+    with Progress(budget.progress, None, "table") as bar:
+        while batch := list(islice(blocks, 1 if budget.workers == 1 else _PIECES)):
+            found = sum(len(block) for block, _ in batch)
+            # The forecast is rough, so a listing that was begun may take twice its budget.
+            budget.spend((found * each + sum(work for _, work in batch)) / 2, what)
+            for part in run_tasks(weigh, [block for block, _ in batch], budget.workers):
+                sums = np.logaddexp(sums, part)
+            bar.advance(found)
+    below, tied, above = sums
+    tail = np.logaddexp(tied, above)
+    total = np.logaddexp(below, tail)
+    return PValue.exact(float(tail - total), float(np.logaddexp(tied - math.log(2), above) - total))
+
+
+def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
+    _require_countable(test)
+    comparison = test.conditional
+    budget.draws(comparison.work)  # refuse a huge table before arranging it
+    fibre, least = test.fibre, test.ties(comparison)[0]
+    if fibre.is_chain and np.ptp(test.table.offsets) == 0:
+        hits = partial(_dealt_hits, fibre, comparison, least)
+        return Answer(sampled_pvalue(hits, budget, fibre.deal_work + comparison.work, fibre.cells))
+    draws = budget.draws(fibre.attempt_work + comparison.work)
+    sampler = Importance.tuned(fibre, budget.plan.generator(0), comparison.work, draws)
+    if sampler is None:
+        raise Declined("too few attempts to draw a table with the null's margins succeed")
+    work = sampler.work + comparison.work
+    uneven = "the tables drawn with the null's margins have too small an effective sample"
+    if budget.plan.auto and budget.draws(work) * sampler.efficiency < FEWEST_EFFECTIVE:
+        raise Declined(uneven)
+    weigh = partial(_drawn_weights, sampler, comparison, least)
+    parts, draws = simulate(weigh, budget, work, fibre.cells)
+    sums = np.logaddexp.reduce(parts, axis=0)
+    found, effective = _weighted_pvalue(sums, fibre.observed_weight(sampler.floor), draws)
+    if effective >= min(FEWEST_EFFECTIVE, draws / 10):
+        return Answer(found)
+    if budget.plan.auto:
+        raise Declined(uneven)
+    return Answer(found, f"{uneven} ({effective:.0f}); the test is weak, so raise n_resamples")
+
+
+def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
+    _require_countable(test)
+    comparison, table = test.comparison, test.table
+    budget.draws(comparison.work)
+    total = int(table.counts.sum()) if comparison.null.has_intercept else None
+    order = np.lexsort(canonical(table, [(axis,) for axis in range(len(table.names))]).codes[::-1])
+    draw = partial(_from_fit, test.likeliest, total, order)
+    hits = partial(_bootstrap_hits, draw, comparison, test.ties(comparison)[0], test.df)
+    work = comparison.work + comparison.df_work(test.likeliest) + 40 * len(order)
+    return sampled_pvalue(hits, budget, work, len(order), "bootstrap")
+
+
+def _limit(test: Calibration, budget: Budget) -> PValue:
+    return test.limit
+
+
+LADDER: tuple[Engine[Calibration, PValue], ...] = (
+    Engine("exact", _listed, _why_no_fibre),
+    Engine("monte-carlo", _sampled, _why_no_fibre),
+    Engine(
+        "bootstrap",
+        _bootstrapped,
+        _why_no_bootstrap,
+        "the p-value is from a parametric bootstrap, which may not hold its level, because "
+        "{reason}; pass method='bootstrap' to accept it",
+    ),
+    Engine(
+        "asymptotic",
+        _limit,
+        lambda test: "" if test.likeliest.min() > AMPLE else "sparse",
+        named=False,
+    ),
+    Engine(
+        "asymptotic",
+        _limit,
+        caveat="the p-value is the chi-square limit, which may be far off on a sparse table, "
+        "because {reason}; pass method='asymptotic' to accept it",
+    ),
+)
+METHODS = methods_of(LADDER)
 
 
 def _log_sums(logs: Floats, classes: Array, count: int) -> Floats:
@@ -261,39 +221,48 @@ def _tail_weights(
     return _log_sums(-shared_scores(tables, fitted, math.nan, 0.0), classes, 3)
 
 
-def _draw(
-    sampler: Sampler,
-    comparison: Comparison,
-    least: float,
-    df: int | None,
-    plan: Plan,
-    piece: tuple[int, int],
+def _dealt_hits(
+    fibre: Fibre, comparison: Comparison, least: float, rng: "np.random.Generator", count: int
+) -> int:
+    return int((comparison(fibre.deal(rng, count).tables) >= least).sum())
+
+
+def _drawn_weights(
+    sampler: Importance, comparison: Comparison, least: float, rng: np.random.Generator, count: int
 ) -> Floats:
-    tables, log_weights = sampler(plan.generator(1, piece[0]), piece[1])
-    values = comparison(tables)
-    hits = values >= least
-    if df is not None:  # a draw has at most `df`, and with fewer a smaller statistic will do
-        rest = ~hits & (values > 0)
-        own = comparison.df(tables[rest])
-        smaller = chi_square_tail(values[rest], own)[1] <= chi_square_tail(least, df)[1]
-        hits[rest] = smaller & (own < df)
+    """The logs of the summed weights and squared weights of the milder draws, and of the rest."""
+    tables, log_weights = sampler(rng, count)
+    hits = comparison(tables) >= least
     return np.array([_log_sums(power * log_weights, hits, 2) for power in (1, 2)])
 
 
-def _from_fit(
-    fitted: Floats,
-    total: int | None,
-    order: Ints,
-    rng: np.random.Generator,
+def _bootstrap_hits(
+    draw: Sampler[Floats],
+    comparison: Comparison,
+    least: float,
+    df: int,
+    rng: "np.random.Generator",
     count: int,
-) -> Sample:
+) -> int:
+    """A draw has at most `df`, and with fewer a smaller statistic will do."""
+    tables = draw(rng, count)
+    values = comparison(tables)
+    rest = (values < least) & (values > 0)
+    own = comparison.df(tables[rest])
+    smaller = chi_square_tail(values[rest], own)[1] <= chi_square_tail(least, df)[1]
+    return int((values >= least).sum() + (smaller & (own < df)).sum())
+
+
+def _from_fit(
+    fitted: Floats, total: int | None, order: Ints, rng: "np.random.Generator", count: int
+) -> Floats:
     """Tables of the observed total; a model with no intercept says something of the total too."""
     tables, means = np.empty((count, len(fitted))), fitted[order]
     if total is None:
         tables[:, order] = rng.poisson(means, tables.shape)
     else:
         tables[:, order] = rng.multinomial(total, means / means.sum(), count)
-    return Sample(tables, np.zeros(count))
+    return tables
 
 
 def _weighted_pvalue(sums: Floats, observed: float, draws: int) -> tuple[PValue, float]:

@@ -20,11 +20,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from exactstats._common.groups import totals_by
+from exactstats._common.sampling import PIECE
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
-from exactstats.loglinear.fitting import PIECE
 
 if TYPE_CHECKING:
     from exactstats._engines.fibres.listing import Layout

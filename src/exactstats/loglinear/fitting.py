@@ -14,15 +14,11 @@ import numpy as np
 
 from exactstats._common.arguments import flag
 from exactstats._common.groups import totals_by
+from exactstats._common.sampling import PIECE
 from exactstats._common.statistics import Statistic, read_lambda
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats.loglinear.designs import MAX_PARAMETERS, Design, MarginDesign, null_space
-
-PIECE = 3e7
-"""The operations in one piece of work, between which Ctrl-C is seen."""
-
-_PIECE_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
@@ -235,6 +231,12 @@ def divergence(counts: Floats, fitted: Floats, lam: float, empty: float) -> floa
     return float(divergences(both[0], both[1], lam, empty)[0])
 
 
+def pearson_residuals(counts: Floats, fitted: Floats) -> Floats:
+    """``(counts - fitted) / sqrt(fitted)``, which is 0 where both are 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(counts == fitted, 0.0, (counts - fitted) / np.sqrt(fitted))
+
+
 def _doubtful(counts: Floats, fitted: Floats) -> Bools:
     """The empty cells whose fit is so small that it may be on its way to 0."""
     small = 1e-6 + 1e-10 * counts.sum(axis=-1, keepdims=True)
@@ -407,8 +409,3 @@ class Comparison:
             finite = values < math.inf
             values[finite] -= divergences(tables, fit(self.full, fitted), lam, empty)[finite]
         return values
-
-
-def rows_per_piece(comparison: Comparison, more: float = 0.0) -> int:
-    """How many tables make one piece of work, if each takes `more` besides its statistic."""
-    return max(int(min(PIECE / (comparison.work + more), _PIECE_ENTRIES / comparison.null.size)), 1)

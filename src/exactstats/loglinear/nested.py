@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from exactstats._common.errors import ApproximationWarning, warn
 from exactstats._common.groups import totals_by
+from exactstats._common.ladder import climb, warn_of
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.tables import Table
-from exactstats.loglinear.calibration import METHODS, Calibration
+from exactstats.loglinear.calibration import LADDER, METHODS, Calibration
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, divergence
 from exactstats.loglinear.problems import Data, Problem, read_independence, read_problem
@@ -250,14 +250,16 @@ class Settings:
             self._step(table, fits[k], fits[k + 1], problem.titles[k : k + 2])
             for k in range(len(fits) - 1)
         ]
-        if notes := [(k, note) for k, (_, note) in enumerate(steps) if note]:
-            where = f"in rows {[k for k, _ in notes]}, " if len(steps) > 1 else ""
-            warn(where + notes[0][1], ApproximationWarning)
+        notes = {k: note for k, (_, note) in enumerate(steps) if note}
+        warn_of(
+            f"in rows {[k for k in notes if notes[k] == note]}, {note}" if len(steps) > 1 else note
+            for note in notes.values()
+        )
         return [result for result, _ in steps]
 
     def _step(
         self, table: Table, null: Fit, full: Fit, titles: Sequence[str]
-    ) -> tuple[LogLinearResult, str | None]:
+    ) -> tuple[LogLinearResult, str]:
         counts, face = table.counts, null.face
         far, near = (divergence(counts, f.fitted, *self.statistic.spec[:2]) for f in (null, full))
         if near == math.inf:
@@ -277,7 +279,7 @@ class Settings:
         comparison = Comparison(
             null.design, full.design, table.offsets, self.statistic, self.criterion
         )
-        found, note = Calibration(
+        test = Calibration(
             comparison.on(face),
             null_on_face if isinstance(null_on_face, MarginDesign) else None,
             table.take(face),
@@ -286,20 +288,16 @@ class Settings:
             near + abs(statistic),
             df,
             PValue.asymptotic(p, log_p),
-            self.plan,
-            self.workers,
-            self.progress,
-        ).pvalue()
+        )
+        if df or self.plan.name == "asymptotic":
+            found, note = climb(LADDER, test, self.plan, self.workers, self.progress)
+        else:  # the two models fit every table alike
+            found, note = PValue.certain(1.0, self.plan.name, 0.5), ""
         if self.statistic.by_probability:
             statistic = _probability(null, counts)
         result = LogLinearResult(
             statistic,
-            found.pvalue,
-            logpvalue=found.logpvalue,
-            midpvalue=found.midpvalue,
-            pvalue_bounds=(found.low, found.high),
-            method=found.method,
-            n_resamples=found.n_resamples,
+            **found.fields(),
             asymptotic_pvalue=p,
             df=df,
             nominal_df=full.design.rank - null.design.rank,

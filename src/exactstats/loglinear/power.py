@@ -6,27 +6,25 @@ relabellings that leave both models unchanged. Otherwise they are drawn.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from exactstats._common.arguments import flag, probability
-from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import FEWEST_DRAWS, MAX_WORK, Method, Plan, read_method
+from exactstats._common.budget import Budget
+from exactstats._common.ladder import Engine, climb, methods_of
+from exactstats._common.methods import AUTO_WORK, FEWEST_DRAWS, MAX_WORK, Method, read_method
+from exactstats._common.sampling import piece_size, simulate
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import Progress, Workers, read_progress, read_workers, run_tasks
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats._input.tables import Table
-from exactstats.loglinear.fitting import (
-    Comparison,
-    Criterion,
-    rows_per_piece,
-)
+from exactstats.loglinear.fitting import Comparison, Criterion
 from exactstats.loglinear.problems import Data, read_problem
 from exactstats.multinomial.support import multinomial_support
 
@@ -123,7 +121,7 @@ def loglinear_power(
     sizes = read_sizes("n", n)
     statistic = Statistic.power_divergence(lambda_, penalty)
     criterion = Criterion.read("fit_lambda", fit_lambda, penalty, normalize)
-    plan = read_method(method, ("exact", "monte-carlo"))
+    plan = read_method(method, methods_of(_LADDER))
     workers, progress = read_workers(workers), read_progress(progress)
     truths = read_numbers("p_true", p_true).values if flag("stacked", stacked) else [p_true]
     if stacked and not (np.ndim(truths) > 1 and len(truths)):
@@ -144,13 +142,8 @@ def loglinear_power(
     )
     power, draws = np.zeros((sizes.size, len(laws))), np.zeros((sizes.size, len(laws)), np.int64)
     for k, size in enumerate(sizes.ravel().tolist()):
-        group = (
-            None if plan.name == "monte-carlo" else _group_if_affordable(size, table, test, plan)
-        )
-        if group is None:
-            power[k], draws[k] = _simulated(size, laws, test, plan, workers, progress)
-        else:
-            power[k] = _listed(size, laws, test, group, workers, progress)
+        study = _Study(size, laws, table, test)
+        power[k], draws[k] = climb(_LADDER, study, plan, workers, progress).value
     error = np.where(draws > 0, np.sqrt(power * (1 - power) / np.maximum(draws, 1)), 0.0)
     fields = power, error, np.where(draws > 0, "monte-carlo", "exact"), draws
     shape = sizes.shape + ((len(laws),) if stacked else ())
@@ -177,22 +170,13 @@ class _ChiSquareTest:
         return np.asarray((df > 0) & (values >= critical[df]))
 
 
-def _group_if_affordable(n: int, table: Table, test: _ChiSquareTest, plan: Plan) -> Ints | None:
-    """The symmetries with which to list the tables, or None if "auto" should draw them."""
-    cells = len(table.counts)
-    log_size = math.lgamma(n + cells) - math.lgamma(cells) - math.lgamma(n + 1)
-    size = math.exp(min(log_size, 100)) if n < 1e9 else math.inf
-    listing = size * (20 + 3 * cells)
-    if listing <= plan.work:
-        group = _symmetries(table, test.comparison, min(_MAX_GROUP, size / 100))
-        if listing + 1.2 * size / len(group) * test.comparison.work <= plan.work:
-            return group
-    if plan.auto:
-        return None
-    raise TooLargeError(
-        f"method='exact' cannot run: listing the tables of n={n:,} cases in {cells:,} cells is "
-        f"past the limit of {plan.work:.0e} operations; use 'auto' or 'monte-carlo'"
-    )
+class _Study(NamedTuple):
+    """Tables of `n` cases from each of the `laws`, and the test that they are put to."""
+
+    n: int
+    laws: Floats
+    table: Table
+    test: _ChiSquareTest
 
 
 def _symmetries(table: Table, comparison: Comparison, most: float) -> Ints:
@@ -232,47 +216,49 @@ def _relabellings(table: Table) -> Iterator[Ints]:
         yield codes
 
 
-def _listed(
-    n: int, laws: Floats, test: _ChiSquareTest, group: Ints, workers: Workers, progress: bool | None
-) -> Floats:
+def _listed(study: _Study, budget: Budget) -> tuple[Floats, int]:
     from exactstats._engines.fibres.orbits import first_of_orbits
 
-    support, rows = multinomial_support(n, laws.shape[1]), rows_per_piece(test.comparison)
+    n, laws, table, test = study
+    cells, work = laws.shape[1], test.comparison.work
+    log_size = math.lgamma(n + cells) - math.lgamma(cells) - math.lgamma(n + 1)
+    size = math.exp(min(log_size, 100)) if n < 1e9 else math.inf
+    what = f"listing the tables of n={n:,} cases in {cells:,} cells"
+    budget.spend(size * (20 + 3 * cells), what)
+    group = _symmetries(table, test.comparison, min(_MAX_GROUP, size / 100))
+    budget.spend(1.2 * size / len(group) * work, what)
+
+    support, rows = multinomial_support(n, cells), piece_size(work, cells)
     with np.errstate(divide="ignore"):
         log_laws = np.log(laws)
     power = np.zeros(len(laws))
-    with Progress(progress, support.size, "table") as bar:
+    with Progress(budget.progress, support.size, "table") as bar:
         for block in support.blocks():
             chances = np.zeros((len(block), len(laws)))
             tables = first_of_orbits(block, group, log_laws, chances)
             pieces = [tables[start : start + rows] for start in range(0, len(tables), rows)]
             if pieces:
-                power += np.concatenate(run_tasks(test, pieces, workers)) @ chances[: len(tables)]
+                rejected = np.concatenate(run_tasks(test, pieces, budget.workers))
+                power += rejected @ chances[: len(tables)]
             bar.advance(len(block))
-    return np.minimum(power, 1.0)
+    return np.minimum(power, 1.0), 0
 
 
-def _simulated(
-    n: int, laws: Floats, test: _ChiSquareTest, plan: Plan, workers: Workers, progress: bool | None
-) -> tuple[Floats, int]:
-    work, draws = test.comparison.work + 40 * laws.shape[1], plan.n_resamples
+def _simulated(study: _Study, budget: Budget) -> tuple[Floats, int]:
+    n, laws, _, test = study
+    work = test.comparison.work + 40 * laws.shape[1]
     if test.adjust_df:
         work += max(test.comparison.df_work(n * law) for law in laws)
-    if plan.auto:
-        draws = min(max(int(plan.work / work), FEWEST_DRAWS), draws)
-    if draws * work > MAX_WORK:
-        raise TooLargeError(
-            f"{draws:,} draws are past the limit of {MAX_WORK:.0e} operations; pass "
-            "method=MonteCarloMethod(n_resamples=...) with fewer"
-        )
-    rows = rows_per_piece(test.comparison, work - test.comparison.work)
-    sizes = [min(rows, draws - start) for start in range(0, draws, rows)]
-    tasks = [(law, k, size) for law in laws for k, size in enumerate(sizes)]
-    count = partial(_rejections, n, test, plan)
-    hits = run_tasks(count, tasks, workers, progress, sizes * len(laws), "draw")
-    return np.reshape(hits, (len(laws), -1)).sum(axis=1) / draws, draws
+    if budget.plan.auto:  # no method comes after this one, so the fewest draws may overrun
+        budget = replace(budget, work=min(max(AUTO_WORK, FEWEST_DRAWS * work), MAX_WORK))
+    runs = [simulate(partial(_rejections, n, p, test), budget, work, len(p)) for p in laws]
+    return np.array([sum(hits) / draws for hits, draws in runs]), runs[0][1]
 
 
-def _rejections(n: int, test: _ChiSquareTest, plan: Plan, task: tuple[Floats, int, int]) -> int:
-    law, piece, size = task
-    return int(test(plan.generator(piece).multinomial(n, law, size).astype(float)).sum())
+def _rejections(
+    n: int, law: Floats, test: _ChiSquareTest, rng: "np.random.Generator", count: int
+) -> int:
+    return int(test(rng.multinomial(n, law, count).astype(float)).sum())
+
+
+_LADDER = Engine("exact", _listed), Engine("monte-carlo", _simulated)

@@ -14,6 +14,7 @@ from exactstats._common.results import Result
 from exactstats._common.types import Floats
 from exactstats._input.tables import Table
 from exactstats.loglinear.fitting import Criterion, Fit
+from exactstats.loglinear.fitting import pearson_residuals as pearson_residuals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,12 +23,6 @@ if TYPE_CHECKING:
     from exactstats.loglinear.model import PenalizedLogLinearResults
 
 _MAX_PLOTTED = 10_000
-
-
-def pearson_residuals(counts: Floats, fitted: Floats) -> Floats:
-    """``(counts - fitted) / sqrt(fitted)``, which is 0 where both are 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(counts == fitted, 0.0, (counts - fitted) / np.sqrt(fitted))
 
 
 class LogLinearResult(Result):
