@@ -201,11 +201,31 @@ def independence_test(
     >>> round(result.pvalue, 8), result.method
     (0.0046382, 'exact')
     """
+    return fitted_independence(
+        table, lambda_=lambda_, axes=axes, method=method, workers=workers, progress=progress
+    )
+
+
+def fitted_independence(
+    table: Any,
+    *,
+    lambda_: float | str = "pearson",
+    axes: Any = None,
+    method: Method = "auto",
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> LogLinearResult:
+    """`independence_test` by way of a log-linear model, which serves any number of axes."""
     fisher = isinstance(lambda_, str) and lambda_ == "probability"
     settings = Settings.read(0 if fisher else lambda_, None, 0, False, method, workers, progress)
-    statistic = replace(settings.statistic, by_probability=fisher)
-    settings = replace(settings, statistic=statistic, title="Test of independence")
-    return settings.test(read_independence(table, axes))[0]
+    problem = read_independence(table, axes)
+    null = problem.designs[0]
+    mutual = isinstance(null, MarginDesign) and len(null.margins) > 2
+    return replace(
+        settings,
+        statistic=replace(settings.statistic, by_probability=fisher),
+        title="Test of mutual independence" if mutual else "Test of independence",
+    ).test(problem)[0]
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ CASES_PER_CELL = 25
 
 
 @inner
-def _hypergeometric(rng: Any, row: float, column: float, total: float) -> float:
+def hypergeometric(rng: Any, row: float, column: float, total: float) -> float:
     """The corner of a random 2 x 2 table."""
     low, high = max(0.0, row + column - total), min(row, column)
     if low == high:
@@ -99,7 +99,7 @@ def deal(
                     wanted, pool = rows[draw, top + i], below
                     below -= wanted
                     for j in range(width):
-                        y = _hypergeometric(rng, wanted, left[j], pool)
+                        y = hypergeometric(rng, wanted, left[j], pool)
                         out[draw, corner + i * width + j] = y
                         pool -= left[j]
                         wanted -= y
