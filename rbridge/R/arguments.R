@@ -157,33 +157,3 @@ label_order <- function(ours, theirs, name) {
   }
   match(ours, theirs)
 }
-
-# Match the rows of `x` to the weights `p` by label. A label that was not observed counts 0.
-by_label <- function(x, labels, p, known, names = c("x", "p")) {
-  for (k in 1:2) {
-    each <- list(labels, known)[[k]]
-    if ("" %in% each && !("" %in% labels && "" %in% known)) {
-      refuse(names[k], " has an empty name; name every cell, or none")
-    }
-    if (anyDuplicated(each)) {
-      refuse(names[k], " has the name ", quoted(each[duplicated(each)][1]), " twice; add them up")
-    }
-  }
-  stray <- !labels %in% known & rowSums(x != 0 | is.na(x)) > 0
-  if (any(stray)) refuse_label(labels[stray][1], known, names)
-  all <- c(labels, setdiff(known, labels))
-  p <- p[match(all, known)]
-  p[!all %in% known] <- 0
-  list(x = rbind(x, matrix(0, length(all) - nrow(x), ncol(x))), p = p, labels = all)
-}
-
-refuse_label <- function(label, known, names) {
-  near <- known[which(tolower(trimws(known)) == tolower(trimws(label)))]
-  remedy <- if (length(near)) {
-    paste("it differs from", quoted(near[1]), "only in spaces or case, so clean the names")
-  } else {
-    sprintf("give %s that name, or pass unname(%s) to match by position", names[2], names[2])
-  }
-  refuse(names[1], " has the name ", quoted(label), ", but ", names[2], " has only ", quoted(known),
-         "; ", remedy)
-}

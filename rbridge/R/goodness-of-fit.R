@@ -16,7 +16,9 @@ power_divergence_exact <- function(x, p = NULL, lambda = 1, penalty = NULL, ddof
 
 chisquare_exact <- function(x, p = NULL, penalty = NULL, ddof = 0, tail = c("upper", "lower"),
                             method = "auto", margin = NULL, data = NULL, rescale.p = TRUE,
-                            na.rm = FALSE, workers = 1, progress = NULL) {
+                            na.rm = FALSE, workers = 1, progress = NULL, y = NULL, ...) {
+  if (!is.null(y)) refuse("y is a second classification; use independence_test(x, y)")
+  if (...length()) method <- base_method(method, ...)
   options <- keywords(
     penalty = penalty, ddof = ddof, workers = workers, progress = progress, method = method
   )
@@ -66,6 +68,7 @@ goodness_of_fit <- function(name, counts, tail, options, words, data.name, phi =
 # The counts and weights as the engine takes them, with the labels for the result.
 read_counts <- function(x, p, margin, data, rescale.p, na.rm) {
   omit <- flag(na.rm, "na.rm")
+  if (length(p) >= 10 && !"p" %in% names(sys.call(sys.parent()))) suspect_y(x, p)
   if (is.object(x) || !is.numeric(x) || !is.null(data)) x <- as_counts(x, data, omit, margin)
   weights <- if (!is.null(p)) read_weights(p, if (!omit) "give every cell a weight")
   counts <- if (is.null(margin)) {
@@ -73,12 +76,48 @@ read_counts <- function(x, p, margin, data, rescale.p, na.rm) {
   } else {
     many_tests(x, p, weights, margin)
   }
-  if (!flag(rescale.p, "rescale.p") && !is.null(p)) require_probabilities(counts)
+  if (!flag(rescale.p, "rescale.p")) require_probabilities(counts)
   counts$omit <- omit
+  if (is.null(counts$labels)) counts else labelled_cells(counts, p)
+}
+
+for_two <- "use independence_test(x, y) for two classifications"
+
+read_weights <- function(p, gaps) {
+  if (is.factor(p) || is.character(p)) refuse("p holds labels; pass weights, or ", for_two)
+  amounts(p, "p", gaps)
+}
+
+# The second argument of chisq.test is y. Two columns of cases repeat a few pairs of whole values.
+suspect_y <- function(x, p) {
+  columns <- all(is.atomic(x), is.null(dim(x)), length(x) == length(p), mode(p) != "character")
+  if (!columns || is.factor(p) || !is.atomic(p)) return()
+  few <- max(group_ids(list(x, p))) <= length(p) / 2
+  if (!all(few, length(unique(p)) > 1, p %% 1 == 0, na.rm = TRUE)) return()
+  message <- paste0(
+    "the second argument is p, the weight of each cell, but x and it look like cases; ", for_two,
+    ", or write p = if they are weights"
+  )
+  if (!is.numeric(x) || any(p == 0 & x > 0, na.rm = TRUE)) refuse(message)
+  if (length(p) >= 20) caution(message)
+}
+
+labelled_cells <- function(counts, p) {
+  counts$x <- with_labels(counts$x, counts$labels, 1 + isTRUE(counts$in_rows))
+  if (!is.null(p) && sum(dim(p) > 1) <= 1) counts$p <- with_labels(counts$p, labels_of(p))
   counts
 }
 
+# The engine matches and judges the labels of the cells, which run along dimension `along`.
+with_labels <- function(values, labels, along = 1) {
+  if (is.null(labels)) return(values)
+  if (is.null(dim(values))) dim(values) <- length(values)
+  dimnames(values) <- replace(vector("list", length(dim(values))), along, list(labels))
+  labelled(values)
+}
+
 require_probabilities <- function(counts) {
+  if (is.null(counts$p)) return()
   total <- if (is.matrix(counts$p) && counts$in_rows) rowSums else colSums
   if (any(abs(total(as.matrix(counts$p), na.rm = TRUE) - 1) > sqrt(.Machine$double.eps))) {
     refuse("p does not sum to 1; pass rescale.p = TRUE to take it as weights")
@@ -97,13 +136,6 @@ as_counts <- function(x, data, na.rm, margin) {
   x
 }
 
-read_weights <- function(p, gaps) {
-  if (is.factor(p) || is.character(p)) {
-    refuse("p holds labels; pass weights, or use independence_test(x, y) for two classifications")
-  }
-  amounts(p, "p", gaps)
-}
-
 one_test <- function(x, p, weights, omit) {
   if (!is.null(dim(x)) && sum(dim(x) > 1) > 1) {
     refuse(
@@ -112,18 +144,10 @@ one_test <- function(x, p, weights, omit) {
     )
   }
   values <- amounts(x, "x", if (!omit) "fill it in, or pass na.rm = TRUE to drop the cell")
-  if (!is.null(p)) {
-    labels <- labels_of(x)
-    if (differ(labels, labels_of(p))) {
-      matched <- by_label(matrix(values), labels, weights, labels_of(p))
-      values <- as.vector(matched$x)
-      weights <- matched$p
-      if (length(values) > length(x)) x <- `names<-`(values, matched$labels)
-    }
-    require_cells(weights, length(values))
-  }
+  labels <- labels_of(x)
+  if (!is.null(p) && is.null(labels)) require_cells(weights, length(values))
   observed <- if (is.object(x)) shaped_like(values, x) else x
-  list(x = as_vector(values), p = weights, observed = observed)
+  list(x = as_vector(values), p = weights, labels = labels, observed = observed)
 }
 
 many_tests <- function(x, p, weights, margin) {
@@ -137,20 +161,15 @@ many_tests <- function(x, p, weights, margin) {
     weights <- by_test(numbers(aligned(p, x, "p"), "p"), x, margin)
   } else if (sum(dim(p) > 1) > 1) {
     weights <- numbers(aligned(p, array(0, dim(x)[-margin], dimnames(x)[-margin]), "p"), "p")
-  } else if (differ(labels, labels_of(p))) {
-    turn <- if (in_rows) t else identity
-    matched <- by_label(turn(values), labels, weights, labels_of(p))
-    values <- turn(matched$x)
-    weights <- matched$p
   }
-  if (!is.null(p) && !is.matrix(weights)) require_cells(weights, dim(values)[1 + in_rows])
-  list(x = values, p = weights, in_rows = in_rows, tests = test_labels(x, margin))
+  if (!is.null(p) && !is.matrix(weights) && is.null(labels)) {
+    require_cells(weights, dim(values)[1 + in_rows])
+  }
+  list(x = values, p = weights, labels = labels, in_rows = in_rows, tests = test_labels(x, margin))
 }
 
 # The names of a vector, or of an array that is one in all but form.
 labels_of <- function(x) if (is.null(dim(x))) names(x) else dimnames(x)[[which.max(dim(x))]]
-
-differ <- function(labels, known) !is.null(labels) && !is.null(known) && !identical(labels, known)
 
 require_cells <- function(weights, cells) {
   if (length(weights) != cells) {

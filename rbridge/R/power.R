@@ -8,12 +8,13 @@ multinomial_power <- function(n, p, p.true, lambda = 1, penalty = NULL, sig.leve
   )
   cells <- null_and_truths(p, p.true)
   sizes <- recycle(list(n = numbers(n, "n"), `rows of p.true` = seq_len(nrow(cells$true))))
+  true <- with_labels(cells$true, cells$labels, 2)
   found <- new.env()
   bounded <- identical(options$method, "bounded") || inherits(method, "exactstats_method") &&
     method$kind == "BoundedMethod"
   found$how <- if (bounded) "bounded" else "exact"
   power <- withCallingHandlers(
-    engine("multinomial_power", list(as_vector(sizes$n), cells$null, cells$true), options),
+    engine("multinomial_power", list(as_vector(sizes$n), cells$null, true), options),
     exactstats_approximation = function(condition) found$how <- "approximate"
   )
   as_power(
@@ -31,7 +32,8 @@ multinomial_sample_size <- function(p, p.true, power = 0.8, lambda = 1, penalty 
   )
   cells <- null_and_truths(p, p.true)
   if (nrow(cells$true) != 1) refuse("p.true has ", nrow(cells$true), " rows; pass one alternative")
-  found <- engine("multinomial_sample_size", list(cells$null, array(cells$true)), options)
+  true <- with_labels(array(cells$true), cells$labels)
+  found <- engine("multinomial_sample_size", list(cells$null, true), options)
   title <- fit_title(lambda, penalty, randomized)
   as_sample_size(found, c(cells$shown, sig.level = sig.level), title)
 }
@@ -44,14 +46,14 @@ null_and_truths <- function(p, p.true) {
   null <- amounts(p, "p", gaps)
   true <- matrix(amounts(p.true, "p.true", gaps), if (is.matrix(p.true)) nrow(p.true) else 1)
   labels <- if (is.matrix(p.true)) colnames(p.true) else labels_of(p.true)
-  if (differ(labels, labels_of(p))) {
-    matched <- by_label(t(true), labels, null, labels_of(p), c("p.true", "p"))
-    null <- matched$p
-    true <- t(matched$x)
-  }
+  known <- labels_of(p)
   shares <- if (length(null) == 1) rep(1, ncol(true)) else null
   shown <- list(p = shares / sum(shares), p.true = if (nrow(true) == 1) true[1, ] / sum(true))
-  list(null = null, true = true, shown = shown)
+  if (is.null(labels) || is.null(known)) return(list(null = null, true = true, shown = shown))
+  in_order <- function(x, names) c(x, 0)[match(union(labels, known), names, length(x) + 1)]
+  shown$p <- in_order(shown$p, known)
+  if (nrow(true) == 1) shown$p.true <- in_order(shown$p.true, labels)
+  list(null = with_labels(null, known), true = true, labels = labels, shown = shown)
 }
 
 fit_title <- function(lambda, penalty, randomized) {
@@ -69,7 +71,7 @@ runs_power <- function(n, p, theta, ones = NULL,
   if (!is.null(ones)) chains$ones <- numbers(ones, "ones")
   chains <- recycle(chains)
   options <- keywords(
-    test = test, alternative = engine_alternative(alternative), sig.level = sig.level,
+    test = test, alternative = alternative, sig.level = sig.level,
     randomized = randomized, workers = workers, progress = progress
   )
   power <- engine("runs_power", options = c(chains, options))
@@ -86,7 +88,7 @@ runs_sample_size <- function(p, theta, power = 0.8,
   test <- read_runs_test(test)
   alternative <- read_alternative(alternative)
   found <- engine("runs_sample_size", options = keywords(
-    p = p, theta = theta, power = power, test = test, alternative = engine_alternative(alternative),
+    p = p, theta = theta, power = power, test = test, alternative = alternative,
     sig.level = sig.level, randomized = randomized, progress = progress
   ))
   as_sample_size(

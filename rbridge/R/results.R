@@ -31,10 +31,19 @@ run_test <- function(name, data, options, data.name, statistic = "T", title = NU
   test
 }
 
+# Unless the engine dropped totals or added cells, the tables are in the form of the caller's own.
 tables_like <- function(fields, like) {
-  for (name in c("observed", "expected", "residuals", "stdres")) {
-    if (length(fields[[name]]) == length(like)) fields[[name]] <- shaped_like(fields[[name]], like)
+  cells <- function(x) unlist(if (is.null(dim(x))) names(x) else dimnames(x)[dim(x) > 1])
+  found <- fields$expected
+  same <- length(found) == length(like) &&
+    (is.null(attributes(found)) || !any(cells(found) != cells(like), na.rm = TRUE))
+  if (!same) return(fields)
+  if (!is.null(attributes(like))) {
+    for (name in intersect(c("expected", "residuals", "stdres"), names(fields))) {
+      fields[[name]] <- shaped_like(fields[[name]], like)
+    }
   }
+  fields$observed <- like
   fields
 }
 

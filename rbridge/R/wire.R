@@ -9,7 +9,7 @@ labelled <- function(x, name = "x") {
   if (is.data.frame(x)) return(labelled_frame(x, name))
   if (is.list(x) && !is.object(x)) return(lapply(x, labelled, name))
   labels <- if (is.null(dim(x))) list(names(x)) else dimnames(x)
-  if (is.factor(x) || all(lengths(labels) == 0)) return(labelled_values(x, name))
+  if (any(is.factor(x), all(lengths(labels) == 0))) return(labelled_values(x, name))
   titles <- if (is.null(names(labels))) character(length(labels)) else enc2utf8(names(labels))
   axes <- unname(Map(list, titles, lapply(labels, texts)))
   parts("table", values = labelled_values(x, name), axes = axes)

@@ -3,6 +3,9 @@
 \alias{chisquare_exact}
 \alias{multinomial_test}
 \alias{phi_divergence_exact}
+\concept{chi-squared test for given probabilities}
+\concept{G-test}
+\concept{Benford}
 \title{Exact Goodness-of-Fit Tests}
 \description{
   Test counts against given probabilities, by the exact multinomial law of a statistic:
@@ -18,7 +21,7 @@ power_divergence_exact(x, p = NULL, lambda = 1, penalty = NULL, ddof = 0,
 chisquare_exact(x, p = NULL, penalty = NULL, ddof = 0,
                 tail = c("upper", "lower"), method = "auto", margin = NULL,
                 data = NULL, rescale.p = TRUE, na.rm = FALSE, workers = 1,
-                progress = NULL)
+                progress = NULL, y = NULL, ...)
 
 multinomial_test(x, p = NULL, tail = c("upper", "lower"), method = "auto",
                  margin = NULL, data = NULL, rescale.p = TRUE, na.rm = FALSE,
@@ -55,6 +58,8 @@ phi_divergence_exact(x, phi, p = NULL, curvature = NULL,
     \code{NA}.}
   \item{workers}{the number of threads, or -1 for all. It never changes a result.}
   \item{progress}{whether to show a bar. By default one appears on a terminal after two seconds.}
+  \item{y}{not taken: for two classifications use \code{\link{independence_test}}.}
+  \item{...}{\code{simulate.p.value} and \code{B}, as in base R: see \link{exactstats-package}.}
   \item{phi}{a convex function with \code{phi(1) = 0}. It is quicker if it is vectorised.}
   \item{curvature}{the second derivative of \code{phi} at 1, by default found numerically. It
     scales the statistic, and has no effect on the exact p-value.}

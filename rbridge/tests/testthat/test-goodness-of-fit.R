@@ -57,10 +57,21 @@ test_that("names are matched, and unused levels count 0", {
   rows <- rbind(one = c(a = 5, b = 2), two = c(1, 1))
   expect_identical(chisquare_exact(rows, p, margin = 1)["one", "p.value"], wanted$p.value)
   expect_identical(chisquare_exact(factor("a", letters[1:3]))$parameter, c(df = 2))
-  expect_refusal(chisquare_exact(c(a = 5, z = 2), p), "x has the name \"z\"")
-  expect_refusal(chisquare_exact(c(a = 5, `B ` = 2), p), "only in spaces or case")
-  expect_refusal(chisquare_exact(c(a = 5, a = 2), p), "twice")
-  expect_refusal(chisquare_exact(c(a = 5, 2), p), "empty name")
+  expect_refusal(chisquare_exact(c(a = 5, z = 2), p), "x has the label \"z\"")
+  expect_refusal(chisquare_exact(c(a = 5, `B ` = 2), p), "only in spaces")
+  expect_refusal(chisquare_exact(c(a = 5, a = 2), p), "more than once")
+  expect_refusal(chisquare_exact(c(a = 5, 2), p), "x has the label \"\"")
+  expect_warning(chisquare_exact(c(yes = 5, yes. = 2)), "\"yes\" and \"yes.\"")
+})
+
+test_that("a y is not taken for p", {
+  for (x in list(mtcars$cyl, factor(mtcars$cyl))) {
+    expect_refusal(chisquare_exact(x, mtcars$am), "independence_test(x, y)")
+  }
+  expect_refusal(chisquare_exact(mtcars$cyl, y = mtcars$am), "independence_test(x, y)")
+  expect_warning(chisquare_exact(mtcars$cyl, mtcars$gear, method = "asym"), "look like cases")
+  expect_silent(chisquare_exact(mtcars$cyl, p = mtcars$gear, method = "asym"))
+  expect_silent(chisquare_exact(rep(4:5, 6), rep(1, 12)))
 })
 
 test_that("a matrix needs a margin", {
@@ -68,8 +79,8 @@ test_that("a matrix needs a margin", {
   expect_refusal(chisquare_exact(x), "independence_test(x)")
   expect_refusal(chisquare_exact(x, margin = 3), "margin has 3")
   expect_refusal(chisquare_exact(x, margin = 1:2), "but not all")
-  expect_refusal(chisquare_exact(x, 1:3, margin = 1), "x has 4 cells and p has 3")
-  expect_refusal(chisquare_exact(replace(x, 4, -1), margin = 1), "x[1, 2] is -1")
+  expect_refusal(chisquare_exact(x, 1:3, margin = 1), "give p ")
+  expect_refusal(chisquare_exact(replace(x, 4, -1), margin = 1), "x[1, \"q\"] is -1")
   expect_refusal(chisquare_exact(replace(uneven, 2, -1), margin = 3), "\"lo\", \"p\"] is -1")
   one_by_one <- apply(x, 2, function(column) multinomial_test(column, 1:3)$p.value)
   found <- multinomial_test(as.data.frame.matrix(x), 1:3, margin = 2, workers = 2)
@@ -111,6 +122,10 @@ test_that("phi may take one number at a time, signal or fail", {
   g <- function(u) if (u == 0) 1 else u * log(u) - u + 1
   wanted <- power_divergence_exact(c(7, 0, 2), lambda = 0)
   expect_close(phi_divergence_exact(c(7, 0, 2), g)$p.value, wanted$p.value)
+  huber <- function(u) min(abs(u - 1), 1) * (2 * abs(u - 1) - min(abs(u - 1), 1))
+  found <- phi_divergence_exact(c(9, 1, 2, 4), huber, curvature = 2)
+  expect_close(found$statistic, 4 * sum(sapply(c(9, 1, 2, 4) / 4, huber)))
+  expect_same_test(found, phi_divergence_exact(c(9, 1, 2, 4), Vectorize(huber), curvature = 2))
   failing <- function(u) stop(errorCondition("mine", class = "own_error"))
   expect_error(phi_divergence_exact(1:3, failing), "mine", class = "own_error")
   noisy <- function(u) {

@@ -35,6 +35,26 @@ test_that("each method is named, and printed bounds still hold", {
   expect_close(shown, test$p.bounds, 1e-3)
 })
 
+test_that("tidy keeps the method and its bounds, and a floor is called one", {
+  test <- chisquare_exact(c(70, 1, 2), simulate.p.value = TRUE, B = 499)
+  expect_match(test$method, "no draw in 499 was as extreme")
+  row <- broom::tidy(test)
+  expect_identical(c(row$p.low, row$p.high), test$p.bounds)
+  expect_identical(list(row$p.method, row$at.floor), list("monte-carlo", TRUE))
+  tests <- chisquare_exact(rbind(c(70, 1, 2), 1:3), margin = 1, simulate.p.value = TRUE)
+  expect_identical(tests$at.floor, c(TRUE, FALSE))
+  expect_output(print(tests), "In 1 of these no draw was as extreme")
+})
+
+test_that("base R's arguments are taken, or refused by name", {
+  expect_identical(chisquare_exact(1:3, simulate.p.value = TRUE)$B, 2000)
+  expect_identical(chisquare_exact(1:3, correct = FALSE, workspace = 2e8, B = 9)$p.method, "exact")
+  expect_identical(chisquare_exact(1:3, exact = FALSE)$p.method, "asymptotic")
+  expect_warning(chisquare_exact(1:3, correct = TRUE), "no effect")
+  expect_refusal(chisquare_exact(1:3, simulate = TRUE), "there is no argument simulate")
+  expect_refusal(chisquare_exact(1:3, method = "exact", simulate.p.value = TRUE), "not both")
+})
+
 test_that("only sampling without a seed touches R's generator", {
   sampled <- function() chisquare_exact(1:4, method = MonteCarloMethod(999))$p.value
   set.seed(1)
@@ -45,6 +65,11 @@ test_that("only sampling without a seed touches R's generator", {
   expect_gt(length(unique(first)), 1)
   set.seed(1)
   expect_identical(replicate(3, sampled()), first)
+  named <- sapply(1:2, function(seed) {
+    set.seed(seed)
+    chisquare_exact(1:4, method = "monte-carlo")$p.value
+  })
+  expect_identical(named[1], named[2])
 })
 
 test_that("the engine's errors and warnings are conditions in R's words", {

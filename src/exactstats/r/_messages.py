@@ -57,7 +57,8 @@ _PHRASES = {
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 _TOKEN = re.compile(
     rf"(?P<quoted>{_QUOTED})|array\(\[(?P<vector>[^]]*)\]\)"
-    r"|(?P<places>(?<=\w)\[[\d, ]+\](?= is)|(?<=^in rows )\[[\d, ]+\]|(?<=series )\d+(?= of x))"
+    rf"|(?P<places>(?<=\w)\[(?:[\d, ]|{_QUOTED})+\](?= is)"
+    r"|(?<=^in rows )\[[\d, ]+\]|(?<=series )\d+(?= of x))"
     r"|(?P<labels>\[[^]]*\]|\bcells? (?:\([^)]*\)(?:, )?)+)|(?P<sign>\*\*|(?<=\w)=)|[^\W\d]\w*"
 )
 _AS_ARGUMENT = re.compile(r"[=\[]| (?:is|has|sums|holds|must|may)\b")
@@ -89,12 +90,11 @@ def translate(message: str, renames: Mapping[str, str]) -> str:
     def replace(token: re.Match[str]) -> str:
         text = token[0]
         if token["quoted"]:
-            text = "'two.sided'" if text == "'two-sided'" else text
-            return text if '"' in text else f'"{text[1:-1]}"'
+            return '"two.sided"' if text == "'two-sided'" else _label_or_place(token)
         if token["vector"]:
             return f"c({token['vector']})"
         if token["places"]:
-            return re.sub(r"\d+", lambda place: str(int(place[0]) + 1), text)
+            return re.sub(rf"{_QUOTED}|\d+", _label_or_place, text)
         if token["sign"]:
             if text == "**":
                 return "^"
@@ -112,3 +112,11 @@ def _is_argument(token: re.Match[str]) -> bool:
     """Whether a word such as "table" names an argument here, and not the thing."""
     after_article = token.string[: token.start()].lower().endswith(("the ", "a ", "each ", "this "))
     return not after_article and bool(_AS_ARGUMENT.match(token.string, token.end()))
+
+
+def _label_or_place(token: re.Match[str]) -> str:
+    """R quotes with double quotes, and counts from 1."""
+    text = token[0]
+    if text.isdigit():
+        return str(int(text) + 1)
+    return text if '"' in text else f'"{text[1:-1]}"'
