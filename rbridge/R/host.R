@@ -29,6 +29,17 @@ from_python <- function(bytes) {
   parts <- unserialize(bytes)
   fields <- parts[[1]]
   if (is.null(fields$asymptotic.p.value)) return(as_tests(fields, labels = parts[2]))
-  if (!is.null(fields$alternative)) fields$alternative <- chartr("-", ".", fields$alternative)
+  if (!is.null(fields$alternative)) {
+    fields$alternative <- chartr("-", ".", fields$alternative)
+    known <- c(theta = 0, `odds ratio` = 1)[as.character(names(fields$estimate))]
+    if (length(known) == 1 && !is.na(known)) fields$null.value <- known
+  }
   as_htest(fields, data.name = parts[[3]])
+}
+
+# Data for from_r(), or the reason why they are none. Dates and the like go as their numbers.
+to_python <- function(x) {
+  bare <- function(x) if (inherits(x, c("Date", "POSIXct", "difftime"))) unclass(x) else x
+  if (is.data.frame(x)) x[] <- lapply(x, bare)
+  pack(tryCatch(labelled(bare(x), "value"), exactstats_error = conditionMessage))
 }

@@ -62,6 +62,16 @@ def test_frames_and_factors(r):
     pd.testing.assert_frame_equal(from_r(r(code)), pd.DataFrame(wanted, ["u", "v"]))
 
 
+def test_a_list_keeps_every_element(r):
+    found = from_r(r("list(1, b = 2, 3, b = 4)"))
+    assert {key: value[0] for key, value in found.items()} == {0: 1, "b": 2, 2: 3, 3: 4}
+
+
+def test_a_batch_keeps_labels_that_are_integers(r):
+    counts = pd.DataFrame([[7, 1], [2, 2]], index=[2020, 2021])
+    assert list(to_htest(es.chisquare_exact(counts, axis=1)).rownames) == ["2020", "2021"]
+
+
 @pytest.mark.parametrize("code", ["sum", "1i", "data.frame(m = I(diag(2)))", "~ a + b"])
 def test_what_is_no_data_is_refused(r, code):
     with pytest.raises(TypeError, match="pass"):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 
 def test_the_suite_passes_under_rpy2(sandbox, tmp_path):
+    """Only the bytes' carrier differs from reticulate, so only the files that try it are run."""
     code = """
 import sys
 import exactstats.r
@@ -15,7 +16,7 @@ from rpy2.robjects import r
 
 report = r('''function(folder) {
   stopifnot(engine_info()$route == "rpy2", !isNamespaceLoaded("exactstats"))
-  testthat::test_dir(folder, reporter = "check", stop_on_warning = TRUE)
+  testthat::test_dir(folder, "^(session|goodness-of-fit)$", "check", stop_on_warning = TRUE)
   stopifnot(!isNamespaceLoaded("reticulate"))
 }''')(sys.argv[1])
 """
@@ -46,7 +47,10 @@ def test_a_failed_import_of_rpy2_is_explained(sandbox, tmp_path):
     code = "import exactstats.r; exactstats.r.attach()"
     for failure, advice in [
         ("ModuleNotFoundError(name='rpy2')", "the 'r' extra"),
-        ("OSError('undefined symbol')", "pip install rpy2==3.5.17"),
+        (
+            "OSError('undefined symbol')",
+            "rpy2-rinterface rpy2-robjects && pip install rpy2==3.5.17",
+        ),
         ("OSError('libstdc++.so.6: version not found')", "before importing numpy"),
     ]:
         (tmp_path / "rpy2.py").write_text(f"raise {failure}")

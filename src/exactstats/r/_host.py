@@ -36,7 +36,7 @@ def rinterface() -> Any:
         raise ImportError(
             f"rpy2 could not start R ({error}). R must be on the PATH or named by R_HOME. Recent "
             "rpy2 needs R 4.5 or later; for an older R, set RPY2_CFFI_MODE=ABI and run: "
-            "pip install rpy2==3.5.17"
+            "pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && pip install rpy2==3.5.17"
         ) from error
     return rinterface
 
@@ -54,7 +54,7 @@ def attach() -> None:
         exactstats.r.attach()
         rpy2.robjects.r("independence_test(HairEyeColor[1:3, 3:4, 'Female'])$p.value")
     """
-    _package()["attach_package"]()
+    package()["attach_package"]()
 
 
 def to_htest(result: Any, data_name: str = "data") -> Any:
@@ -85,7 +85,7 @@ def to_htest(result: Any, data_name: str = "data") -> Any:
         raise TypeError(f"result is a {type(result).__name__}; pass what a test returned")
     fields = describe(result, confidence_level=0.95, order="C")
     described = encode([fields, test_labels(result), str(data_name)])
-    found = _package()["from_python"](_raw(described))
+    found = package()["from_python"](_raw(described))
     from rpy2 import robjects
 
     return (robjects.DataFrame if "data.frame" in found.rclass else robjects.ListVector)(found)
@@ -96,7 +96,7 @@ def _raw(data: bytearray) -> Any:
 
 
 @cache
-def _package() -> Any:
+def package() -> Any:
     """The environment that holds all the R package's code."""
     r = rinterface()
     r.baseenv["options"](**{"exactstats.host": _entry()})
