@@ -1,4 +1,4 @@
-# Which cells deviate, and their plot.
+# Which cells deviate.
 
 adjustments <- c(
   holm = "holm", hochberg = "simes-hochberg", hommel = "hommel", bonferroni = "bonferroni",
@@ -16,17 +16,18 @@ cell_tests <- function(test, conf.level = 0.95, adjust = "holm") {
   options$method <- "asymptotic"  # the cells are the same under any method
   options$report$cells <- keywords(conf.level = conf.level, adjust = if (!is.na(adjust)) adjust)
   found <- suppressWarnings(engine(request$name, request$data, options))
-  as_cells(found, test$observed)
+  `class<-`(as_cells(found, test$observed), c("exactstats_cells", "data.frame"))
 }
 
-# A result that does not hold its request, as earlier versions' do not, has its counts.
+# A result without its request was saved by version 0.1.0, made in Python, or called a phi. Its
+# counts are enough if its null is a plain one.
 request_for <- function(test) {
   if (is.null(test$observed)) refuse("this test has no cells")
-  if (sum(dim(test$observed) > 1) > 1) {
-    if (!startsWith(test$method, "Test of independence")) {
-      refuse("test does not hold its model; run it again, and pass the new result")
-    }
+  if (startsWith(test$method, "Test of independence")) {
     return(list(name = "independence_test", data = list(labelled(test$observed))))
+  }
+  if (!startsWith(test$method, "Goodness of fit (") || !is.null(test$estimate)) {
+    refuse("test does not hold its model; run it again in R, and pass the new result")
   }
   weights <- if (is.null(test$null.weights)) test$expected else test$null.weights
   list(

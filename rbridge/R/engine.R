@@ -38,14 +38,14 @@ connect <- function() {
   entry <- getOption("exactstats.host")
   if (is.null(entry)) entry <- through_reticulate()
   theirs <- exchange(entry, "about", list(), list(), NULL)$value
-  ours <- session$version
-  if (is.null(ours)) ours <- getNamespaceVersion("exactstats")[[1]]
+  ours <- our_version()
   if (release(theirs$version) != release(ours)) {
     no_engine(sprintf(
       "the R package is version %s, but %s has version %s", ours, theirs$python, theirs$version
     ))
   }
   session$entry <- entry
+  if (interactive() && is.null(getOption("exactstats.host"))) engine("watch")
   entry
 }
 
@@ -57,20 +57,13 @@ through_reticulate <- function() {
     refuse("this R runs inside Python; call exactstats.r.attach() there", kind = "missing_engine")
   }
   python <- Sys.getenv("RETICULATE_PYTHON")
-  record <- system.file("python-path", package = "exactstats")
-  if (!nzchar(python) && nzchar(record) && !reticulate::py_available()) {
-    python <- readLines(record, n = 1)
-    Sys.setenv(RETICULATE_PYTHON = python)
-    on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
-  }
-  tryCatch(
-    reticulate_entry(),
-    error = function(cause) {
-      if (reticulate::py_available()) python <- reticulate::py_config()$python
-      where <- if (nzchar(python)) paste(" from", python)
-      no_engine(paste0("the engine could not be loaded", where, ": ", conditionMessage(cause)))
-    }
+  if (!nzchar(python) && !reticulate::py_available()) python <- engine_python()
+  entry <- tryCatch(
+    with_variable("RETICULATE_PYTHON", python, reticulate_entry()), error = conditionMessage
   )
+  if (!is.character(entry)) return(entry)
+  if (reticulate::py_available()) python <- reticulate::py_config()$python
+  no_engine(sprintf("the engine could not be loaded from %s (%s)", python, trimws(entry)))
 }
 
 # Ctrl-C can crash reticulate 1.28, so its calls are guarded, except where R itself must run phi.
@@ -82,15 +75,6 @@ reticulate_entry <- function() {
   function(request, phi = NULL) {
     if (is.null(phi)) suspendInterrupts(guarded(request)) else call(request, phi)
   }
-}
-
-no_engine <- function(cause) {
-  refuse(
-    trimws(cause), "\nInstall the Python package exactstats from its source, run\n",
-    "  python -m exactstats.r install\n",
-    "with that Python, and restart R. RETICULATE_PYTHON, if it is set, must name that Python.",
-    kind = "missing_engine"
-  )
 }
 
 refuse <- function(..., kind = "input", argument = NULL) {
@@ -150,9 +134,15 @@ engine_calling <- function(name, data, options, phi) {
   value
 }
 
+# A function of one number may give a vector of the right length and the wrong values, as when it
+# calls min(). So its answer to all the ratios at once is checked against some of them alone.
 evaluate_phi <- function(phi, u) {
+  if (!length(u)) return(numeric())
   values <- tryCatch(phi(u), error = function(cause) NULL)
-  if (length(values) != length(u)) values <- unlist(lapply(u, phi))
+  some <- unique(c(which.min(u), which.max(u), round(seq(1, length(u), length.out = 16))))
+  agrees <- length(values) == length(u) &&
+    identical(as.vector(values[some]), as.vector(unlist(lapply(u[some], phi))))
+  if (!agrees) values <- unlist(lapply(u, phi))
   if (length(values) != length(u)) refuse("phi must return one number for each ratio")
   numbers(values, "the value of phi")
 }

@@ -42,15 +42,48 @@ residuals.penalized_loglinear <- function(object, type = c("deviance", "pearson"
   `names<-`(object$residuals[[type]], names(object$fitted.values))
 }
 
-predict.penalized_loglinear <- function(object, newdata = NULL, type = c("link", "response"), ...) {
+predict.penalized_loglinear <- function(object, newdata = NULL, type = c("link", "response"),
+                                        se.fit = FALSE, ...) {
   link <- choice(type, c("link", "response"), "type") == "link"
-  if (is.null(newdata)) return(if (link) log(object$fitted.values) else object$fitted.values)
+  if (...length()) caution("only newdata, type and se.fit are used; the rest is ignored")
   terms <- stats::delete.response(object$terms)
-  frame <- stats::model.frame(terms, newdata, na.action = NULL, xlev = object$xlevels)
-  linear <- drop(stats::model.matrix(terms, frame, object$contrasts) %*% object$coefficients)
-  offset <- stats::model.offset(frame)
-  if (!is.null(offset)) linear <- linear + offset
-  if (link) linear else exp(linear)
+  frame <- if (is.null(newdata)) {
+    object$model
+  } else {
+    stats::model.frame(terms, newdata, na.action = NULL, xlev = object$xlevels)
+  }
+  columns <- stats::model.matrix(terms, frame, object$contrasts)
+  if (is.null(newdata)) {
+    fit <- if (link) log(object$fitted.values) else object$fitted.values
+  } else {
+    fit <- drop(columns %*% object$coefficients)
+    if (!is.null(stats::model.offset(frame))) fit <- fit + stats::model.offset(frame)
+    if (!link) fit <- exp(fit)
+  }
+  if (!flag(se.fit, "se.fit")) return(fit)
+  known <- replace(object$covariance, is.na(object$covariance), 0)
+  se <- sqrt(rowSums(columns %*% known * columns))
+  se[drop(abs(columns) %*% is.na(object$std.error)) > 0] <- NA
+  list(fit = fit, se.fit = if (link) se else se * fit, residual.scale = 1)
+}
+
+nobs.penalized_loglinear <- function(object, ...) length(object$fitted.values)
+
+tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  rows <- tibble::as_tibble(summary(x)$coefficients, rownames = "term")
+  names(rows)[-1] <- c("estimate", "std.error", "statistic", "p.value")
+  if (flag(conf.int, "conf.int")) {
+    ends <- unname(stats::confint.default(x, level = conf.level))
+    rows[c("conf.low", "conf.high")] <- list(ends[, 1], ends[, 2])
+  }
+  logs <- intersect(c("estimate", "conf.low", "conf.high"), names(rows))
+  if (flag(exponentiate, "exponentiate")) rows[logs] <- exp(rows[logs])
+  rows
+}
+
+glance_fit <- function(x, ...) {
+  whole <- c("divergence", "deviance", "df.residual", "converged")
+  tibble::as_tibble(c(unclass(x)[whole], nobs = stats::nobs(x)))
 }
 
 summary.penalized_loglinear <- function(object, ...) {

@@ -19,7 +19,8 @@ penalized_loglinear(formula, data = NULL, lambda = 0, penalty = 0.75,
 }
 \value{
   An object for \code{coef}, \code{vcov}, \code{confint}, \code{fitted}, \code{residuals},
-  \code{predict}, \code{deviance}, \code{update} and \code{summary}. It also has the minimised
+  \code{predict} (with \code{se.fit}), \code{deviance}, \code{nobs}, \code{update}, \code{summary},
+  and \pkg{broom}'s \code{tidy} and \code{glance}. Intervals are Wald's. It also has the minimised
   \code{divergence}, and says whether the fit \code{converged} and lies on the \code{boundary}. A
   coefficient that the fit does not determine has a standard error of \code{NA}; its value only
   serves to make \code{predict} right.

@@ -1,4 +1,4 @@
-"""Ctrl-C stops the engine, reaches R as an interrupt, and leaves the session usable."""
+"""At R's console: Ctrl-C stops the engine and leaves the session usable, and compiling is told."""
 
 import signal
 import subprocess
@@ -53,3 +53,18 @@ def test_ctrl_c(sandbox, route):
                 said.append(line[line.rindex("<") + 1 : -2])
         watchdog.cancel()
     assert (said, session.returncode) == (["caught", "caught", "TRUE"], 0)
+
+
+@pytest.mark.parametrize("interactive", [True, False])
+def test_only_an_interactive_console_hears_of_compiling(sandbox, tmp_path, interactive):
+    from exactstats._engines.jit.cache import NOTICE
+
+    said = subprocess.run(
+        ["R", *["--interactive"] * interactive, "--no-echo", "--no-save", "--no-readline"],
+        input="exactstats::dmarkov_binom(1, 3, 0.5, 0.1)\nquit()\n",
+        env=sandbox.env | {"NUMBA_CACHE_DIR": str(tmp_path), "EXACTSTATS_COMPILE": "always"},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert "[1] 0." in said.stdout and said.stderr.count(NOTICE) == interactive

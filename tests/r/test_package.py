@@ -1,8 +1,10 @@
 """The R package in an ordinary R session: its checks, its own suite, and its installer."""
 
+import os
 import re
 import shutil
 import sys
+import sysconfig
 import zipfile
 
 import pytest
@@ -53,9 +55,73 @@ def test_the_versions_agree(sandbox):
 
 
 def test_every_python_function_has_its_r_twin(sandbox):
-    exported = set(re.findall(r"export\((\w+)\)", (sandbox.package / "NAMESPACE").read_text()))
+    exported = set(sandbox.r('cat(getNamespaceExports("exactstats"))').split())
     others = {"ApproximationWarning", "TooLargeError", "PenalizedLogLinear"}
     assert set(exactstats.__all__) - exported == others
+
+
+def test_r_users_can_find_and_cite_it(sandbox):
+    code = """
+    for (word in c("fisher", "mantel", "mcnemar", "chi-squared")) {
+      stopifnot(nrow(help.search(word, package = "exactstats", agrep = FALSE)$matches) > 0)
+    }
+    options(warn = 2, width = 200)
+    cat(format(citation("exactstats"), "text"))
+    """
+    cited = " ".join(sandbox.r(code).split())
+    assert cited.startswith("The exactstats developers (20")
+    assert cited.endswith(f"R package version {exactstats.__version__}.")
+
+
+def test_the_engine_installs_from_r_alone(sandbox, checked, tmp_path):
+    """From the package that R CMD build made. pip has no index, and is lent our libraries."""
+    code = """
+    library(exactstats, lib.loc = commandArgs(TRUE))
+    attempt <- function(code) cat("<", tryCatch(code, error = conditionMessage), ">\\n", sep = "")
+    attempt(chisquare_exact(1:3))
+    attempt(install_engine(python = Sys.getenv("BASE_PYTHON")))
+    attempt(chisquare_exact(1:3))
+    home <- file.path(tools::R_user_dir("exactstats", "data"), "engine")
+    site <- Sys.glob(file.path(home, "lib", "python*", "site-packages"))
+    writeLines(Sys.getenv("LENT"), file.path(site, "lent.pth"))
+    stamp <- file.path(home, "made-for")
+    install_engine()
+    made <- readLines(stamp)
+    for (other in list(c("0.0.1", made[-1]), made[-2])) {
+      writeLines(other, stamp)
+      attempt(chisquare_exact(1:3))
+    }
+    writeLines(made, stamp)
+    attempt(chisquare_exact(c(3, 0))$p.value)
+    attempt(startsWith(reticulate::import("exactstats")$`__file__`, site))
+    """
+    bare = tmp_path / "bare"
+    sandbox.run(sys.executable, "-m", "venv", "--without-pip", bare)
+    said = sandbox.r(
+        code,
+        checked,
+        R_USER_DATA_DIR=tmp_path / "user data",
+        BASE_PYTHON=sys.executable,
+        LENT=sysconfig.get_path("purelib"),
+        PATH=os.pathsep.join([str(bare / "bin"), os.environ["PATH"]]),
+        PYTHONPATH="",
+        VIRTUAL_ENV="",
+        PIP_NO_INDEX=1,
+        PIP_FIND_LINKS="",
+        PIP_CONFIG_FILE=os.devnull,
+    )
+    one_line = "; run exactstats::install_engine()"
+    assert re.findall(r"^<(.*)>$", said, re.M) == [
+        "the engine is not installed" + one_line,
+        "pip failed, as it says above; check the network, and try again",
+        "the engine is not installed" + one_line,
+        f"the R package is version {exactstats.__version__}, but the engine is version 0.0.1"
+        + one_line,
+        "the engine was installed from another build of this package" + one_line,
+        "0.25",
+        "TRUE",
+    ], said
+    assert "Making a Python environment" in said and "The engine is installed." in said
 
 
 def test_the_installer_records_this_python(sandbox):
@@ -70,7 +136,8 @@ def test_a_missing_engine_says_how_to_install_it(sandbox, tmp_path, broken):
         sandbox.run(sys.executable, "-m", "venv", "--without-pip", tmp_path)
     code = "cat(exactstats::engine_available()); exactstats::chisquare_exact(1:3)"
     said = sandbox.r(code, succeeds=False, RETICULATE_PYTHON=python, PYTHONPATH="")
-    assert "FALSE" in said and str(python) in said and "python -m exactstats.r install" in said
+    assert "FALSE" in said and str(python) in said
+    assert "install_engine()" in said and "RETICULATE_PYTHON names" in said
 
 
 def test_an_engine_of_another_version_is_refused(sandbox):

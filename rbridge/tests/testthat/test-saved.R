@@ -20,6 +20,7 @@ test_that("saved laws and fits still answer", {
   }
   cars <- as.data.frame(xtabs(~ cyl + am + vs, mtcars))
   expect_identical(predict(old$fit, cars, "response"), saved$predicted)
+  expect_identical(broom::glance(old$fit)$nobs, 12L)
   expect_identical(summary(old$fit), old$fit_summary)
 })
 
@@ -34,5 +35,7 @@ test_that("saved tests give their cells, and plot", {
   expect_silent({
     plot(atoms(old$runs_law), type = "h")
     mosaicplot(old$loglinear$observed)
+    plot(cell_tests(old$fit_test))
+    plot(cell_tests(old$independence))
   })
 })

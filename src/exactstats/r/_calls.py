@@ -10,7 +10,7 @@ import numpy as np
 import exactstats
 from exactstats._common.errors import TooLargeError
 from exactstats._input.numbers import MAX_COUNT, read_sizes
-from exactstats.r import _loglinear
+from exactstats.r import _console, _loglinear
 
 _MAX_LISTED = 10**8
 _CACHED_LENGTH = 10**5
@@ -72,6 +72,7 @@ def _index(x: Any) -> Any:
 
 _CALLS: dict[str, Callable[..., Any]] = {
     "about": _about,
+    "watch": _console.watch,
     "runs_test_markov": _runs_test,
     "law": _law,
     "multinomial_support": _support,

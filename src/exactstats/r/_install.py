@@ -35,7 +35,8 @@ def install(rscript: str, library: str | None) -> int:
     """Install into `library`, or where ``install.packages`` would; return the exit status."""
     with tempfile.TemporaryDirectory() as folder:
         copy, script = Path(folder, "exactstats"), Path(folder, "install.R")
-        shutil.copytree(package_source(), copy, copy_function=shutil.copyfile)
+        caches = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(package_source(), copy, ignore=caches, copy_function=shutil.copyfile)
         copy.chmod(0o755)
         (copy / "inst").mkdir(exist_ok=True)
         (copy / "inst" / "python-path").write_bytes(os.fsencode(sys.executable) + b"\n")

@@ -1,0 +1,74 @@
+# The plot of a test's cells.
+
+plot.exactstats_test <- function(x, main = x$data.name, conf.level = 0.95, adjust = "holm", ...) {
+  plot(cell_tests(x, conf.level, adjust), main, ...)
+}
+
+plot.exactstats_cells <- function(x, main = NULL, sig.level = 0.05, ...) {
+  cells <- x
+  if (is.null(cells$observed) || is.null(cells$expected)) {
+    return(plot(as.data.frame(x), main = main, ...))
+  }
+  if (nrow(cells) > 10000) refuse("a plot shows at most 10,000 cells; sort cell_tests() instead")
+  marked <- if (is.null(cells$adj.p.value)) FALSE else cells$adj.p.value <= sig.level
+  marked <- rep_len(marked %in% TRUE, nrow(cells))
+  axes <- Filter(is.factor, cells)
+  draw <- if (length(axes)) plot_table else plot_tally
+  draw(cells, marked, main, ...)
+  if (any(marked)) {
+    note <- sprintf("%s: adjusted p <= %g", if (length(axes)) "framed" else "red", sig.level)
+    graphics::mtext(note, side = 3, line = 0.2, cex = 0.8)
+  }
+  invisible(cells)
+}
+
+# Expected counts as bars, and observed ones as points, with their intervals if they have any.
+plot_tally <- function(cells, marked, main, ylab = "count", col = "grey82", ylim = NULL, ...) {
+  top <- max(cells$expected, cells$observed, cells$conf.high, na.rm = TRUE)
+  at <- graphics::barplot(
+    cells$expected, names.arg = rownames(cells), main = main, ylab = ylab, col = col, border = NA,
+    ylim = if (is.null(ylim)) c(0, 1.15 * top) else ylim, ...
+  )
+  ink <- ifelse(marked, "firebrick", "black")
+  if (!is.null(cells$conf.low)) graphics::segments(at, cells$conf.low, at, cells$conf.high, ink)
+  graphics::points(at, cells$observed, pch = 19, col = ink, xpd = TRUE)
+  graphics::legend("topright", c("expected", "observed"), pch = c(15, 19), col = c(col[1], "black"),
+                   horiz = TRUE, bty = "n")
+}
+
+# The counts, on red where there are more than expected and on blue where there are fewer. The
+# first half of the axes run down the plot, and the others across.
+plot_table <- function(cells, marked, main, xlab = NULL, ylab = NULL, ...) {
+  axes <- Filter(is.factor, cells)
+  down <- seq_len(ceiling(length(axes) / 2))
+  sides <- lapply(list(axes[-down], axes[down]), function(side) {
+    ids <- group_ids(side)
+    labels <- do.call(paste, c(unname(side), sep = ", "))
+    order <- unique(ids[do.call(order, unname(side))])
+    list(at = match(ids, order), labels = labels[match(order, ids)], name = toString(names(side)))
+  })
+  across <- sides[[1]]$at
+  up <- max(sides[[2]]$at) + 1 - sides[[2]]$at
+  residuals <- if (is.null(cells$stdres)) cells$residual else cells$stdres
+  if (is.null(residuals)) residuals <- (cells$observed - cells$expected) / sqrt(cells$expected)
+  shade <- pmax(pmin(residuals / max(abs(residuals[is.finite(residuals)]), 3), 1), -1)
+  shade[is.na(shade)] <- 0
+  lines <- min(max(nchar(sides[[2]]$labels, "width")) * 0.45 + 2, 12)
+  before <- graphics::par(mar = c(4.5, lines + 1.5, 4, 1))
+  on.exit(graphics::par(before))
+  graphics::plot(
+    NA, xlim = c(0.5, max(across) + 0.5), ylim = c(0.5, max(up) + 0.5), axes = FALSE, xaxs = "i",
+    yaxs = "i", main = main, xlab = c(xlab, sides[[1]]$name)[1], ylab = "", ...
+  )
+  graphics::title(ylab = c(ylab, sides[[2]]$name)[1], line = lines)
+  graphics::rect(0.5, 0.5, max(across) + 0.5, max(up) + 0.5, col = "grey75", border = NA)
+  colours <- grDevices::hcl.colors(101, "Blue-Red 3")[round(51 + 40 * shade)]
+  graphics::rect(across - 0.5, up - 0.5, across + 0.5, up + 0.5, col = colours, border = "white")
+  graphics::rect(across - 0.46, up - 0.46, across + 0.46, up + 0.46, lwd = 2,
+                 border = ifelse(marked, "black", NA))
+  if (max(across, up) <= 24) {
+    graphics::text(across, up, cells$observed, col = ifelse(abs(shade) > 0.6, "white", "black"))
+  }
+  graphics::axis(1, seq_len(max(across)), sides[[1]]$labels, tick = FALSE)
+  graphics::axis(2, rev(seq_len(max(up))), sides[[2]]$labels, tick = FALSE, las = 1)
+}
