@@ -1,11 +1,67 @@
-# Contingency tables as people hold them, read into one array of counts.
+# Contingency tables as people hold them. R tabulates; what a frame is, and which labels are totals
+# or look alike, is for the engine's reader to say.
 #
-# A table is a list of `counts`, and of `offset` and `impossible`, which are NULL or have a value
-# for each cell. Rows of a data frame may repeat a cell, which is summed, or miss one.
+# A log-linear table is a list of `counts`, and of `offset` and `impossible`, which are NULL or have
+# a value for each cell. Rows of a data frame may repeat a cell, which is summed, or miss one.
 
 most_cells <- 2^22
 
 count_names <- c("count", "counts", "freq", "frequency", "n")
+
+# The table of a test, as `data` for the engine, and its `name`. Its dimensions are x, y and then
+# any strata; in the formula y ~ x | z too. `subset` is an expression, and `names` those of x, y, z.
+read_table <- function(x, y = NULL, z = NULL, data = NULL, subset = NULL, na.rm = FALSE,
+                       names = c(x = "x", y = "y", z = "z")) {
+  if (inherits(x, "formula")) {
+    if (!is.null(z) || (!is.null(y) && !is.null(data))) refuse("x is a formula; leave out y and z")
+    counts <- cross_classify(x, if (is.null(data)) y else data, na.rm, subset = subset)
+    return(list(data = as_crosstab(counts), name = name_of(x)))
+  }
+  if (!is.null(data) || !is.null(subset)) {
+    refuse("data and subset are for a formula, and x is none; leave them out")
+  }
+  if (is.null(y) && is.null(z)) return(list(data = whole_table(x, na.rm), name = names[[1]]))
+  if (!is.null(dim(x)) || is.list(x) || is.null(y)) {
+    refuse("x is a table already, or y is missing; pass a table alone, or vectors of labels")
+  }
+  columns <- Filter(Negate(is.null), list(x = x, y = y, z = z))
+  counts <- count_cases(columns, NULL, na.rm)
+  titles <- unname(names[seq_along(columns)])
+  names(dimnames(counts)) <- titles
+  list(data = as_crosstab(counts), name = paste(titles, collapse = " and "))
+}
+
+# A table, a data frame, or a list with one of those for each stratum.
+whole_table <- function(x, na.rm) {
+  if (is.list(x) && !is.data.frame(x)) {
+    return(lapply(x, function(each) as_crosstab(table_counts(each, na.rm))))
+  }
+  counts <- table_counts(x, na.rm)
+  if (is.null(dimnames(counts))) counts else as_crosstab(counts)
+}
+
+table_counts <- function(x, na.rm) {
+  if (is.data.frame(x)) return(frame_as_counts(x, "x", na.rm))
+  if (is.null(dim(x))) {
+    refuse("x has one dimension; pass a table or y, or use chisquare_exact() for goodness of fit")
+  }
+  array_counts(x, "x", "fill it in")
+}
+
+# Counts with their labels, for the engine. count_cases() leaves a note of how they came about.
+as_crosstab <- function(counts) {
+  note <- attr(counts, "counted")
+  titles <- names(dimnames(counts))
+  axes <- lapply(seq_along(dim(counts)), function(k) {
+    levels <- dimnames(counts)[[k]]
+    list(
+      if (is.null(titles)) "" else enc2utf8(paste(titles[k])), texts(paste(levels)),
+      is.null(note) || note$ordered[[k]]
+    )
+  })
+  values <- array(numbers(counts, "x"), dim(counts))
+  parts("crosstab", values = values, axes = axes, tabulated = isTRUE(note$cases))
+}
 
 # Distinct names and levels for every dimension, made up where `x` has none.
 axes_of <- function(x) {
@@ -20,26 +76,21 @@ axes_of <- function(x) {
 
 is_tabulated <- function(x) is.array(x) || inherits(x, "ftable")
 
-read_array <- function(x, name, gaps = NULL) {
+array_counts <- function(x, name, gaps = NULL) {
   if (inherits(x, "ftable")) x <- as.table(x)
-  if (is.data.frame(x)) x <- frame_as_matrix(x, name)
   values <- amounts(x, name, gaps)
   if (is.null(dim(x))) x <- as.array(x)
   if (!length(x)) refuse(name, " has no cells; pass a table with at least one count")
-  counts <- shaped_like(values, x)
-  for (k in seq_along(dimnames(x))) refuse_totals(counts, k, name)
-  counts
+  shaped_like(values, x)
 }
 
-refuse_totals <- function(counts, k, name) {
-  last <- dim(counts)[k]
-  label <- dimnames(counts)[[k]][last]
-  if (last > 1 && isTRUE(tolower(label) %in% c("sum", "total", "all"))) {
-    sums <- apply(counts, k, sum)
-    if (isTRUE(all.equal(2 * sums[[last]], sum(sums)))) {
-      refuse(name, " ends in totals, labelled ", quoted(label), "; pass it without addmargins()")
-    }
-  }
+# The counts of a table that R must line other things up with, and so needs without its totals.
+read_array <- function(x, name, gaps = NULL) {
+  if (is.data.frame(x)) x <- frame_as_matrix(x, name)
+  counts <- array_counts(x, name, gaps)
+  if (is.null(dimnames(counts))) return(counts)
+  kept <- engine("kept_levels", list(as_crosstab(counts), name))
+  if (is.null(kept)) counts else do.call(`[`, c(list(counts), kept, drop = FALSE))
 }
 
 # Number the distinct rows of some columns, in order of appearance.
@@ -56,13 +107,12 @@ group_ids <- function(columns) {
 # Columns as factors, and the rows in which none is missing.
 classify <- function(columns, na.rm, keep_levels = FALSE) {
   kept <- complete_rows(columns, na.rm)
-  factors <- Map(function(column, name) {
+  factors <- lapply(columns, function(column) {
     column <- column[kept]
     if (is.logical(column) && keep_levels) column <- factor(column, c(FALSE, TRUE))
-    if (!is.factor(column) || !keep_levels) column <- factor(column, exclude = NULL)
-    warn_of_twins(levels(column), name)
-    column
-  }, columns, names(columns))
+    if (is.factor(column) && (keep_levels || all(tabulate(column, nlevels(column))))) return(column)
+    factor(column, exclude = NULL)
+  })
   list(factors = factors, kept = kept)
 }
 
@@ -81,15 +131,6 @@ complete_rows <- function(columns, na.rm) {
   }
   if (!any(kept)) refuse("there are no complete rows to count")
   kept
-}
-
-warn_of_twins <- function(levels, name) {
-  loose <- tolower(trimws(levels[validEnc(levels)]))
-  if (anyDuplicated(loose)) {
-    twins <- levels[validEnc(levels)][loose %in% loose[anyDuplicated(loose)]]
-    caution(name, " has the levels ", quoted(twins), ", which differ only in spaces or case and ",
-            "are kept apart; if they are one, clean the labels")
-  }
 }
 
 # An empty table for some factors, and each row's place in it.
@@ -121,44 +162,117 @@ sum_by_cell <- function(layout, values) {
 
 count_cases <- function(columns, counts, na.rm, keep_levels = FALSE) {
   rows <- classify(columns, na.rm, keep_levels)
-  sum_by_cell(lay_out(rows$factors), counts[rows$kept])
+  sums <- sum_by_cell(lay_out(rows$factors), counts[rows$kept])
+  `attr<-`(sums, "counted", list(cases = is.null(counts), ordered = lapply(columns, has_order)))
 }
 
-# The table that a formula describes, as for xtabs().
-cross_classify <- function(formula, data, na.rm, keep_levels = FALSE) {
-  if (is_tabulated(data)) {
-    counts <- read_array(data, "data")
-    model <- read_formula(formula, names(axes_of(counts)), numbered = TRUE)
-    chosen <- read_margin(model$plain, counts, "the formula", names(axes_of(counts)))
-  } else {
-    model <- read_formula(formula, names(data))
-  }
-  if (length(model$computed) || length(model$offsets) || !length(model$plain)) {
-    refuse("the formula ", model$title, " must list the variables that classify, as in ~ a + b")
-  }
-  if (is_tabulated(data)) return(margin.table(counts, chosen))
-  columns <- lapply(`names<-`(model$plain, model$plain), look_up, data, model)
-  count_cases(columns, row_counts(model, data, length(columns[[1]])), na.rm, keep_levels)
+# Whether the order of a column's levels is more than the alphabet's.
+has_order <- function(column) {
+  if (!is.factor(column)) return(!is.character(column))
+  levels <- levels(column)
+  is.ordered(column) || isTRUE(is.unsorted(levels)) || all(grepl("^[-0-9.]+$", levels))
 }
 
-# A data frame of numbers is a cross-tabulation. In any other, each row is a case or a cell.
+# The table that a formula describes: n ~ a + b and ~ a + b as for xtabs(), or y ~ x | z.
+cross_classify <- function(formula, data, na.rm, keep_levels = FALSE, subset = NULL) {
+  if (!keep_levels) formula <- as_for_xtabs(formula, data)
+  if (is_tabulated(data)) return(table_margin(formula, data, subset))
+  model <- read_formula(formula, names(data))
+  variables <- c(lapply(model$plain, as.name), model$computed)
+  if (length(model$offsets) || !length(variables)) refuse_formula(model)
+  names(variables) <- vapply(variables, name_of, "")
+  variables <- variables[order(match(names(variables), rownames(attr(model$terms, "factors"))))]
+  columns <- lapply(variables, look_up, data, model)
+  size <- length(columns[[1]])
+  left <- if (!is.null(model$response)) look_up(model$response, data, model)
+  if (is.null(left)) check_rows(data, intersect(all.vars(formula), names(data)))
+  counts <- if (is.matrix(left)) amounts(left, name_of(model$response))
+  if (is.null(counts)) counts <- row_counts(model, data, size)
+  chosen <- if (is.null(subset)) seq_len(size) else seq_len(size)[look_up(subset, data, model)]
+  chosen <- chosen[!is.na(chosen)]
+  if (!is.null(subset)) columns <- lapply(columns, `[`, chosen)
+  if (!is.matrix(left)) return(count_cases(columns, counts[chosen], na.rm, keep_levels))
+  # cbind(yes, no) ~ dose: its columns are the levels of the table's second dimension.
+  levels <- axes_of(left)[[2]]
+  outcome <- list(outcome = factor(rep(levels, each = length(chosen)), levels))
+  columns <- append(lapply(columns, rep, length(levels)), outcome, 1)
+  count_cases(columns, as.vector(matrix(counts, size)[chosen, ]), na.rm, keep_levels)
+}
+
+refuse_formula <- function(model) {
+  refuse("the formula ", model$title, " must list the variables that classify, as in ~ a + b")
+}
+
+# Move strata, and a left side that classifies, into the list of variables on the right.
+as_for_xtabs <- function(formula, data) {
+  last <- length(formula)
+  right <- formula[[last]]
+  strata <- NULL
+  if (is.call(right) && identical(right[[1]], quote(`|`))) {
+    strata <- right[[3]]
+    right <- right[[2]]
+    several <- is.call(strata) && identical(strata[[1]], quote(`+`))
+    if (several) strata <- as.call(c(quote(interaction), lapply(all.vars(strata), as.name)))
+  }
+  if (last == 3 && left_classifies(formula, right, data)) {
+    right <- call("+", right, formula[[2]])
+    formula <- formula[-2]
+  }
+  formula[[length(formula)]] <- if (is.null(strata)) right else call("+", right, strata)
+  formula
+}
+
+# Numbers on the left are counts, unless the right has only one variable, which makes no table.
+left_classifies <- function(formula, right, data) {
+  if (is_tabulated(data)) return(name_of(formula[[2]]) %in% names(dimnames(data)))
+  left <- look_up(formula[[2]], data, list(terms = formula, title = name_of(formula)))
+  if (is.matrix(left)) return(FALSE)
+  if (is.character(left)) refuse_numerals(left, name_of(formula[[2]]))
+  variables <- all.vars(right)
+  named <- tolower(name_of(formula[[2]])) %in% count_names
+  !is.numeric(left) || (length(variables) == 1 && variables != "." && !named)
+}
+
+table_margin <- function(formula, data, subset) {
+  if (!is.null(subset)) refuse("subset is for a data frame; index the table instead")
+  counts <- read_array(data, "data")
+  model <- read_formula(formula, names(axes_of(counts)), numbered = TRUE)
+  if (length(model$computed) || length(model$offsets) || !length(model$plain)) refuse_formula(model)
+  margin.table(counts, read_margin(model$plain, counts, "the formula", names(axes_of(counts))))
+}
+
+# Have the reader warn if the rows look like cells whose counts are ignored; or, given the name of
+# the `counts`, if rows that differ in other columns are about to be summed.
+check_rows <- function(data, variables, counts = NULL) {
+  if (!is.data.frame(data) || !length(variables) || !nrow(data)) return()
+  repeats <- tabulate(group_ids(data[variables]))
+  if (is.null(counts) && (length(unique(repeats)) > 2 || length(count_column(data)))) return()
+  if (!is.null(counts) && max(repeats) == 1) return()
+  plain <- vapply(data, function(column) is.atomic(column) && is.null(dim(column)), NA)
+  if (sum(plain) > length(c(variables, counts))) {
+    engine("check_rows", list(labelled(data[plain], "data"), as.list(variables), counts))
+  }
+}
+
+# A data frame as the table that the reader takes it for. `many` tests take numbers as they are.
 frame_as_counts <- function(x, name, na.rm, keep_levels = FALSE, many = FALSE) {
-  if (all(vapply(x, is.numeric, NA))) {
-    if (!many && nrow(x) >= 10 && max(group_ids(x)) <= nrow(x) / 2) {
-      caution(name, " is read as a table of counts, though its rows repeat as cases would; pass ",
-              "table(", name, ") to count them, or as.matrix(", name, ") if they are counts")
-    }
-    return(frame_as_matrix(x, name))
+  if (many && all(vapply(x, is.numeric, NA))) return(frame_as_matrix(x, name))
+  if (!nrow(x) || !length(x)) refuse(name, " has no cells; pass a table with at least one count")
+  if (anyDuplicated(names(x))) names(x) <- make.unique(names(x))
+  if (all(vapply(x, function(column) is.factor(column) || is.logical(column), NA))) {
+    return(count_cases(as.list(x), NULL, na.rm, keep_levels))
   }
-  for (k in seq_along(x)) refuse_numerals(x[[k]], names(x)[k])
-  counted <- count_column(x)
-  columns <- as.list(x)[setdiff(names(x), counted)]
-  numeric <- names(Filter(is.numeric, columns))
-  if (length(numeric) || anyDuplicated(names(x))) {
-    refuse("it is unclear which columns of ", name, " classify and which count; pass a formula ",
-           "such as n ~ a + b, or ~ a + b if each row is one case, with data = ", name)
+  layout <- engine("frame_layout", list(labelled(x, name), name))
+  if (is.null(layout$variables)) {
+    levels <- lapply(layout$axes, function(axis) unlist(axis$levels))
+    titles <- vapply(layout$axes, `[[`, "", "name")
+    if (any(nzchar(titles))) names(levels) <- titles
+    shape <- if (length(levels) > 1) dim(layout$values) else length(layout$values)
+    return(array(layout$values, shape, levels))
   }
-  count_cases(columns, if (length(counted)) amounts(x[[counted]], counted), na.rm, keep_levels)
+  if (!is.null(layout$rows)) x <- x[layout$rows == 1, ]
+  counts <- if (!is.null(layout$counts)) amounts(x[[layout$counts]], layout$counts)
+  count_cases(as.list(x)[unlist(layout$variables)], counts, na.rm, keep_levels)
 }
 
 # Counts that were read as text must not be counted as labels.

@@ -1,24 +1,26 @@
 """Tables as dense arrays with their labels: what the tests of two-way tables and strata read."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
+from itertools import compress, product
 from typing import Any, Self
 
 import numpy as np
 
-from exactstats._common.errors import Message
+from exactstats._common.errors import Message, warn
 from exactstats._common.types import Floats
-from exactstats._input.labels import in_order, is_alphabetical, some, warn_of_twins
-from exactstats._input.tables import (
-    Source,
-    Table,
-    find_axis,
-    from_columns,
-    from_table,
-    read_counts,
-    require_cells,
+from exactstats._input.labels import (
+    in_order,
+    is_alphabetical,
+    loosely,
+    some,
+    warn_of_twins,
 )
+from exactstats._input.numbers import Numbers, is_pandas
+from exactstats._input.sources import from_columns, from_table
+from exactstats._input.tables import Source, Table, find_axis, require_cells
+from exactstats._input.tallies import cells_kept
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +54,19 @@ class Crosstab:
         """Whether an axis is text in sorted order, which a cross-tabulation gives unasked."""
         return is_alphabetical(self.levels[axis])
 
+    def numbers(self, axis: int) -> Floats | None:
+        """The levels of an axis as numbers, if they are numbers or spell them, as R's do."""
+        levels = self.levels[axis]
+        if isinstance(levels, range):
+            return None
+        try:
+            values = np.array([float(level) for level in levels])
+        except (TypeError, ValueError):
+            return None
+        return values if np.isfinite(values).all() else None
+
     def grouped(self, *groups: Sequence[int]) -> Self:
         """The table with one axis for each group of its axes. Joined levels are tuples."""
-        from itertools import product
 
         def joined(axes: Sequence[int]) -> tuple[Hashable, Sequence[Any], bool]:
             if len(axes) == 1:
@@ -73,6 +85,8 @@ def read_table(table: Any, y: Any = None, axes: Any = None, *, name: str = "tabl
     if y is None and axes is None and (counts := _small_and_plain(table)) is not None:
         rows, columns = counts.shape
         return Crosstab(counts, (0, 1), (range(rows), range(columns)), (True, True), 1)
+    if y is None and isinstance(table, Crosstab):
+        return table
     if y is not None and axes is not None:
         raise ValueError(f"axes={axes!r} labels a plain array, but {name} and y are labels already")
     found = _dense(from_table(name, table, axes) if y is None else from_columns(name, table, y))
@@ -112,21 +126,35 @@ def read_square(table: Any, y: Any = None, *, name: str = "table") -> Crosstab:
     rows, columns = found.levels
     if list(rows) == list(columns):
         return found
-    if any(isinstance(side, range) for side in found.levels) or not set(rows) & set(columns):
-        return _square_by_position(name, found, tabulated=y is not None)
-    levels = _union(name, [rows, columns])
-    counts = _placed(found, (levels, levels))
-    return replace(found, counts=counts, levels=(levels, levels))
-
-
-def _square_by_position(name: str, found: Crosstab, tabulated: bool) -> Crosstab:
-    rows, columns = found.levels
-    if len(rows) != len(columns):
+    matched = _matched(columns, rows)
+    if matched is not None:
+        levels = _union(name, [rows, matched])
+        counts = _placed(replace(found, levels=(rows, matched)), (levels, levels))
+        return replace(found, counts=counts, levels=(levels, levels))
+    cause = f"the rows of {name} ({some(rows)}) and its columns ({some(columns)})"
+    if y is not None or len(rows) != len(columns):
         raise ValueError(
-            f"{name} has shape {found.counts.shape}, and no labels that match its rows to its "
-            "columns; pass a square table"
+            f"{cause} do not match; pass a square table, or two variables with the same levels"
         )
+    if not any(isinstance(side, range) for side in found.levels):
+        warn(f"{cause} share no label, so they were matched by position; give them the same")
     return found
+
+
+def _matched(levels: Sequence[Any], model: Sequence[Any]) -> Sequence[Any] | None:
+    """`levels` as the `model` spells them, or None if the two cannot be matched by label.
+
+    A file gives the same labels as numbers down its side and as text along its top.
+    """
+    if isinstance(levels, range) or isinstance(model, range):
+        return levels if set(levels) == set(model) else None
+    if set(levels) & set(model):
+        return levels
+    spellings = {loosely(level): level for level in model}
+    found = [spellings.get(loosely(level), level) for level in levels]
+    if set(found) & set(model) and len(set(found)) == len(found):
+        return found
+    return levels if min(len(levels), len(model)) == 1 else None
 
 
 def read_strata(tables: Any, strata_axis: Any = None, *, name: str = "tables") -> Crosstab:
@@ -135,10 +163,14 @@ def read_strata(tables: Any, strata_axis: Any = None, *, name: str = "tables") -
     A list or dict holds a table for each stratum. Anything else is a table of three or more axes,
     of which `strata_axis` gives the strata's by position or name, or several in a tuple.
     """
+    if isinstance(tables, Iterator | ValuesView):
+        tables = list(tables)
     if type(tables).__name__ == "StratifiedTable":
         tables, strata_axis = tables.table, -1 if strata_axis is None else strata_axis
-    elif strata_axis is None and (members := _members(tables)) is not None:
-        return _stacked(name, members)
+    elif (members := _members(tables)) is not None:
+        is_array = isinstance(tables, list) and isinstance(tables[0], list | np.ndarray)
+        if strata_axis is None or not is_array:
+            return _stacked(name, members)
     found = read_table(tables, name=name)
     shape = found.counts.shape
     if len(shape) == 2 and strata_axis is None:
@@ -173,20 +205,48 @@ def _members(tables: Any) -> dict[Any, Any] | None:
     if not isinstance(tables, Mapping) or not tables:
         return None
     first = next(iter(tables.values()))
-    return dict(tables) if isinstance(first, Crosstab) or np.ndim(first) == 2 else None
+    if isinstance(first, list | tuple):
+        is_table = bool(first) and hasattr(first[0], "__len__") and not isinstance(first[0], str)
+    elif isinstance(first, Mapping):
+        is_table = any(isinstance(k, tuple) or hasattr(v, "keys") for k, v in first.items())
+    elif is_pandas(first, "Series"):
+        is_table = first.index.nlevels > 1
+    else:
+        is_table = not np.isscalar(first) and (not hasattr(first, "__len__") or np.ndim(first) == 2)
+    return dict(tables) if is_table else None
 
 
 def _stacked(name: str, members: dict[Any, Any]) -> Crosstab:
-    parts = [
-        part if isinstance(part, Crosstab) else read_two_way(part, name=f"{name}[{key!r}]")
-        for key, part in members.items()
-    ]
-    first = parts[0]
-    levels = tuple(_union(name, [part.levels[axis] for part in parts]) for axis in (0, 1))
-    counts = np.stack([_placed(part, levels) for part in parts], axis=-1)
-    keys = list(members)
-    strata = range(len(keys)) if keys == list(range(len(keys))) else keys
-    return Crosstab(counts, (*first.names, 2), (*levels, strata), (*first.ordered, True))
+    parts = [read_two_way(part, name=f"{name}[{key!r}]") for key, part in members.items()]
+    first, keys = parts[0], list(members)
+    if any(part.levels != first.levels for part in parts):
+        parts = [p.grouped([1], [0]) if p.names == first.names[::-1] else p for p in parts]
+        sides = [_alike(name, [part.levels[axis] for part in parts]) for axis in (0, 1)]
+        levels = tuple(_union(name, side) for side in sides)
+        owns = (replace(part, levels=own) for part, *own in zip(parts, *sides, strict=True))
+        first = replace(first, levels=levels)
+        counts = np.stack([_placed(part, levels) for part in owns], axis=-1)
+    else:
+        counts = np.array([part.counts for part in parts]).transpose(1, 2, 0).copy()
+    strata: Sequence[Any] = range(len(keys)) if keys == list(range(len(keys))) else keys
+    tally = Numbers(name, counts.reshape(-1, len(keys)), None, (range(counts[..., 0].size), strata))
+    for kept in cells_kept(tally, [1]).values():
+        counts, strata = counts.compress(kept, -1), list(compress(keys, kept))
+    return Crosstab(counts, (*first.names, 2), (*first.levels, strata), (*first.ordered, True))
+
+
+def _alike(name: str, sides: Sequence[Sequence[Any]]) -> list[Sequence[Any]]:
+    """The levels that each stratum has on one axis, spelt as the widest spells them."""
+    model = max(sides, key=lambda side: (not isinstance(side, range), len(side)))
+    matched = [_matched(side, model) for side in sides]
+    for side in (side for side, found in zip(sides, matched, strict=True) if found is None):
+        cause = f"one of {name} has the levels {some(side)} where another has {some(model)}"
+        if len(side) != len(model):
+            raise ValueError(f"{cause}; give them all one shape, or labels to be matched by")
+        if not isinstance(side, range):
+            warn(f"{cause}, so they were matched by position; give them the same labels")
+            break
+    return [model if found is None else found for found in matched]
 
 
 def _union(name: str, sides: Sequence[Sequence[Any]]) -> Sequence[Any]:
@@ -201,7 +261,7 @@ def _union(name: str, sides: Sequence[Sequence[Any]]) -> Sequence[Any]:
 
 def _placed(table: Crosstab, levels: Sequence[Sequence[Any]]) -> Floats:
     """The counts under other levels, with zeros for those that the table lacks."""
-    if tuple(levels) == table.levels:
+    if tuple(levels) == tuple(table.levels):
         return table.counts
     shape = [len(each) for each in levels]
     require_cells(shape, "merge levels")
@@ -215,17 +275,32 @@ def _placed(table: Crosstab, levels: Sequence[Sequence[Any]]) -> Floats:
 
 
 def _small_and_plain(table: Any) -> Floats | None:
-    """A small matrix of integers as doubles, if nothing about it needs a closer look."""
+    """A small matrix of whole numbers as doubles, if nothing about it needs a closer look."""
     if type(table) is list and table and type(table[0]) is list:
         try:
             table = np.array(table)
         except ValueError:
             return None
-    if type(table) is not np.ndarray or table.ndim != 2 or not 0 < table.size <= 81:
+    if type(table) is not np.ndarray or table.ndim != 2 or table.dtype.char not in "bhilqBHILQfd":
         return None
-    if table.dtype.kind not in "iu" or min(table.ravel().tolist()) < 0:
+    rows, columns = table.shape
+    if not (0 < rows < 20 and 0 < columns < 20):
         return None
+    flat = table.ravel().tolist()
+    if (table.dtype.kind == "f" and not all(map(float.is_integer, flat))) or min(flat) < 0:
+        return None
+    # A total would hold half of the first row, or of the first column.
+    for line in (flat[:columns], flat[::columns]):
+        if len(line) > 2 and 2 * max(line) == sum(line) and _holds_half(table):
+            return None
     return table.astype(np.float64, order="C")
+
+
+def _holds_half(table: Floats) -> bool:
+    """Whether some row or column holds half of all the counts."""
+    rows = table.tolist()
+    margins = list(map(sum, rows)), list(map(sum, zip(*rows, strict=True)))
+    return any(len(sums) > 2 and 2 * max(sums) == sum(sums) for sums in margins)
 
 
 def _dense(source: Source) -> Crosstab:
@@ -238,7 +313,6 @@ def _dense(source: Source) -> Crosstab:
         )
     cells = np.ravel_multi_index(tuple(rows.codes), rows.shape)
     counts = np.bincount(cells, rows.counts, math.prod(rows.shape)).reshape(rows.shape)
-    wide = source.labels is not None and len(source.labels) == 2
-    down = source.labels[0].nlevels if wide and source.labels else int(counts.ndim == 2)
+    down = source.down or int(counts.ndim == 2)
     ordered = rows.ordered or (True,) * counts.ndim
-    return Crosstab(read_counts("table", counts), rows.names, rows.levels, ordered, down)
+    return Crosstab(counts, rows.names, rows.levels, ordered, down)

@@ -3,10 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +29,64 @@ class Coded(NamedTuple):
     codes: Ints
     levels: list[Any]
     ordered: bool
+
+
+class Factor(NamedTuple):
+    """One axis: its name, its levels, and the level of each row. A missing label is None.
+
+    Its `kind` is how a formula would take it: "number", "truth", "label" or "category".
+    """
+
+    name: Hashable
+    levels: Sequence[Any]
+    codes: Ints
+    ordered: bool = True
+    kind: str = "number"
+
+    @classmethod
+    def read(cls, name: Hashable, column: Any, sort: bool = True) -> Self:
+        """Read a pandas column or index of labels. Levels that never occur are left out.
+
+        Unless they are sorted, they come as they first appear, and that order is taken as meant.
+        """
+        codes, found = column.factorize(sort=False)
+        levels = [plain(level) for level in found]
+        categories, ordered = _categories(column)
+        if categories is None:
+            ordered = not any(isinstance(level, str | bytes) for level in levels)
+        if sort:
+            rank = {level: k for k, level in enumerate(categories or in_order(levels))}
+            order = sorted(range(len(levels)), key=lambda k: rank[levels[k]])
+            levels, codes = [levels[k] for k in order], np.append(np.argsort(order), -1)[codes]
+        if (codes < 0).any():
+            levels, codes = [*levels, None], np.where(codes < 0, len(levels), codes)
+        kinds = {"b": "truth", "i": "number", "u": "number", "f": "number"}
+        kind = kinds.get(column.dtype.kind, "label") if categories is None else "category"
+        return cls(name, levels, codes.astype(np.int64), ordered or not sort, kind)
+
+    def take(self, rows: Any) -> Self:
+        """Some of the rows, with the levels that occur in them."""
+        seen = np.bincount(self.codes[rows], minlength=len(self.levels)) > 0
+        levels = self.levels if seen.all() else [self.levels[k] for k in np.flatnonzero(seen)]
+        return self._replace(levels=levels, codes=(np.cumsum(seen) - 1)[self.codes[rows]])
+
+    def checked(self) -> Self:
+        """Refuse missing labels, and warn of those that look alike."""
+        if isinstance(self.levels, range):
+            return self
+        name = repr(self.name) if isinstance(self.name, str) else f"axis {self.name}"
+        if len(self.levels) and self.levels[-1] is None:
+            missing = np.count_nonzero(self.codes == len(self.levels) - 1)
+            raise ValueError(
+                Message(
+                    f"{name} is missing in {missing:,} of {len(self.codes):,} rows",
+                    "drop those rows, or give the gap a label with fillna",
+                    r="drop those rows, or make NA a level with addNA()",
+                )
+            )
+        if self.kind != "number":
+            warn_of_twins(name, self.levels)
+        return self
 
 
 def read_labels(name: str, value: Any) -> Coded:
@@ -99,6 +158,16 @@ def is_number(label: object) -> bool:
 def keys_of(labels: Iterable[Any]) -> list[Any]:
     """The labels as keys of a dict, in which every kind of missing value is None."""
     return [None if is_missing(label) else plain(label) for label in labels]
+
+
+def places_of(name: str, labels: Iterable[Any]) -> dict[Any, int]:
+    """The position of each label, which must be its only one."""
+    keys = keys_of(labels)
+    places = {key: place for place, key in enumerate(keys)}
+    if len(places) < len(keys):
+        twice = Counter(keys).most_common(1)[0][0]
+        raise ValueError(f"{name} has the label {twice!r} more than once; add up its entries")
+    return places
 
 
 def loosely(label: object) -> str:

@@ -1,6 +1,7 @@
 """Numbers as people hold them: arrays, masked arrays, mappings, pandas and polars objects."""
 
 import math
+import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
@@ -8,11 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError
+from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.types import Array, Bools, Floats
 
 MAX_COUNT = 2**53
 """Past this, doubles no longer hold every whole number."""
+
+NUMERAL = re.compile(r"\s*[-+]?(\d[\d.,'\u2019\s]*|\.\d+)([eE][-+]?\d+)?\s*")
+"""A number as people write it, with any marks between its thousands."""
 
 Labels = Sequence[Any]
 """The labels along one axis: a list or a pandas Index."""
@@ -35,6 +39,8 @@ class Numbers:
         The labels of each axis, if the argument had any.
     eps
         The relative precision in which the caller held the numbers.
+    dtype
+        Their type, if that was a numeric one.
     """
 
     name: str
@@ -42,6 +48,7 @@ class Numbers:
     mask: Bools | None = None
     labels: tuple[Labels, ...] | None = None
     eps: float = sys.float_info.epsilon
+    dtype: Any = np.float64
 
     def first(self, where: Bools) -> str:
         """Describe the first entry that `where` marks, as in ``f_obs['red'] is -1``."""
@@ -70,6 +77,11 @@ def is_pandas(value: object, *classes: str) -> bool:
     return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
 
 
+def library_of(value: object) -> str:
+    """The name of the package that defines the class of `value`."""
+    return type(value).__module__.partition(".")[0]
+
+
 def is_missing(item: object) -> bool:
     """Whether one item is None, NaN or one of pandas' missing values."""
     if item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant"):
@@ -93,6 +105,8 @@ def unwrap(name: str, value: Any) -> tuple[Array, Bools | None, tuple[Labels, ..
         labels = tuple(value.axes)
     elif isinstance(value, np.ndarray) and isinstance(value, np.ma.MaskedArray):
         mask = np.ma.getmaskarray(value)
+    elif type(value).__name__ == "LazyFrame":
+        value = value.collect()
     try:
         array = np.asarray(value)
     except ValueError:
@@ -115,15 +129,22 @@ def read_numbers(name: str, value: Any) -> Numbers:
     if kind == "f" and array.itemsize < 8:
         eps = float(np.finfo(array.dtype).eps)
     if kind in "biuf":
-        values = array.astype(np.float64, copy=False)
+        values, dtype = array.astype(np.float64, copy=False), array.dtype
     else:
-        values = np.empty(array.shape)
+        values, dtype = np.full(array.shape, math.nan), np.dtype(float)
+        texts = {}
         for index, item in np.ndenumerate(array):
-            hidden = is_missing(item) or (mask is not None and mask[index])
-            values[index] = math.nan if hidden else _one_number(item, name, index, labels)
+            if is_missing(item) or (mask is not None and mask[index]):
+                continue
+            if isinstance(item, str | bytes):
+                texts[index] = item
+            else:
+                values[index] = _one_number(item, name, index, labels)
+        if texts:
+            raise TypeError(_why_not_text(name, texts, labels))
     if mask is not None:
         values = np.where(mask, math.nan, values)
-    return Numbers(name, values, mask, labels, eps)
+    return Numbers(name, values, mask, labels, eps, dtype)
 
 
 def read_sizes(name: str, value: Any, *, least: int = 1) -> Array:
@@ -156,14 +177,42 @@ def _entry(name: str, index: tuple[int, ...], labels: tuple[Labels, ...] | None)
     return f"{name}[{', '.join(repr(plain(key)) for key in keys)}]" if keys else name
 
 
+def _why_not_text(
+    name: str, texts: dict[tuple[int, ...], Any], labels: tuple[Labels, ...] | None
+) -> Message:
+    """Name the entry that is hardest to convert, with advice that works for it."""
+    odd = (i for i, text in texts.items() if not re.fullmatch(r"\s*\d+(\.\d+)?\s*", str(text)))
+    index = next(odd, None)
+    text = plain(texts[next(iter(texts)) if index is None else index])
+    if index is None:
+        index = next(iter(texts))
+        way_out, r = "convert numbers with astype(float)", "convert numbers with as.numeric()"
+    elif NUMERAL.fullmatch(str(text)) and (mark := re.search(r"(?<=\d)[^\d](?=\d)", str(text))):
+        way_out = f"read the file with thousands={mark[0]!r}"
+        way_out += ", or decimal=',' if it is a fraction" * (mark[0] == ",")
+        r = "remove the marks with gsub(), and convert it with as.numeric()"
+    elif any(character.isdigit() for character in str(text)) and not str(text)[0].isalpha():
+        way_out = r = "keep only the count in each cell, as a number"
+    elif not any(map(str.isalnum, str(text))):
+        way_out = f"if it means none, read the file with na_values={text!r} and use fillna(0)"
+        r = "if it means none, replace it with 0"
+    elif labels is not None and len(labels) == 2 and len(labels[1]) > 1:
+        column = plain(labels[1][index[1]])
+        way_out = (
+            f"if column {column!r} holds the labels of the rows, use set_index({column!r}); if it "
+            "holds counts, correct that entry"
+        )
+        r = "if that column holds the labels of the rows, make it the row names"
+    else:
+        way_out, r = "count labels with value_counts() or Counter", "count labels with table()"
+    return Message(
+        f"{_entry(name, index, labels)} is the text {text!r}, not a number", way_out, r=r
+    )
+
+
 def _one_number(
     item: Any, name: str, index: tuple[int, ...], labels: tuple[Labels, ...] | None
 ) -> float:
-    if isinstance(item, str | bytes):
-        raise TypeError(
-            f"{_entry(name, index, labels)} is the text {plain(item)!r}, not a number; convert "
-            "numbers with pandas.to_numeric, or count labels with value_counts()"
-        )
     try:
         if isinstance(item, complex | np.complexfloating | np.datetime64 | np.timedelta64):
             raise TypeError

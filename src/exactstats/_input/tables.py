@@ -6,17 +6,17 @@ the counts and sums the repeats.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from exactstats._common.arguments import choice, either
-from exactstats._common.errors import TooLargeError
+from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Bools, Floats, Ints
-from exactstats._input.labels import loosely, read_labels, warn_of_twins
+from exactstats._input.labels import Factor
 from exactstats._input.numbers import is_pandas, is_whole, plain, read_numbers
 
 if TYPE_CHECKING:
@@ -24,32 +24,6 @@ if TYPE_CHECKING:
 
 MAX_CELLS = 2**22
 """The most cells in a table, the empty ones included."""
-
-_COUNT_NAMES = ("count", "counts", "freq", "frequency", "n", "size")
-
-
-class Factor(NamedTuple):
-    """One axis: its name, its levels, and the level of each row."""
-
-    name: Hashable
-    levels: Sequence[Any]
-    codes: Ints
-    ordered: bool = True
-
-    @classmethod
-    def read(cls, name: Hashable, column: Any, sort: bool = True) -> Self:
-        """Read a pandas column or index of labels. Levels that never occur are left out."""
-        import pandas as pd
-
-        codes, found = pd.factorize(column, sort=sort)
-        if (codes < 0).any():
-            raise ValueError(
-                f"{name!r} is missing in {(codes < 0).sum():,} of {len(codes):,} rows; drop those "
-                "rows, or give the gap a label with fillna"
-            )
-        levels = [plain(level) for level in found]
-        warn_of_twins(repr(name), levels)
-        return cls(name, levels, codes.astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -68,7 +42,7 @@ class Table:
         """Rows from their axes."""
         if not len(counts) or not factors:
             raise ValueError("data has no cells; pass a table with at least one count")
-        names, levels, codes, ordered = zip(*factors, strict=True)
+        names, levels, codes, ordered, _ = zip(*factors, strict=True)
         return cls(names, levels, np.array(codes), counts, None, ordered)
 
     @property
@@ -139,6 +113,14 @@ class Source(NamedTuple):
     shape: tuple[int, ...]
     labels: Sequence[Any] | None = None  # the pandas axes of the data
     frame: "pd.DataFrame | None" = None  # if the data were a long frame
+    factors: Sequence[Factor] = ()  # the axes as they were read
+    kept: Bools | None = None  # which entries of the data are rows, if some were left out
+
+    @property
+    def down(self) -> int:
+        """How many axes run down the rows, if the data are a cross-tabulation; else 0."""
+        labels = self.labels or ()
+        return int(labels[0].nlevels) if len(labels) == 2 else 0
 
     def per_row(self, name: str, value: Any) -> Floats:
         """Read an argument that has the data's shape, or names one of its columns."""
@@ -147,7 +129,7 @@ class Source(NamedTuple):
         if self.labels is not None and is_pandas(value, "Series", "DataFrame"):
             for axis, (own, wanted) in enumerate(zip(value.axes, self.labels, strict=False)):
                 if not own.equals(wanted):
-                    if not (own.is_unique and wanted.isin(own).all()):
+                    if not (own.is_unique and (self.kept is not None or wanted.isin(own).all())):
                         raise ValueError(
                             f"{name} does not have the labels of data; give it the same index"
                         )
@@ -158,7 +140,8 @@ class Source(NamedTuple):
         )
         if values.ndim and not fits:
             raise ValueError(f"{name} has shape {values.shape}; pass the data's, {self.shape}")
-        return np.broadcast_to(values, self.shape).ravel()
+        values = np.broadcast_to(values, self.shape).ravel()
+        return values if self.kept is None else values[self.kept]
 
     def with_offset(self, offset: Any, exposure: Any) -> Self:
         """Attach ``offset + log(exposure)`` to the rows."""
@@ -195,147 +178,6 @@ def read_counts(name: str, value: Any) -> Floats:
     return whole if exact.all() and whole.any() else numbers.values
 
 
-def _is_polars_frame(data: Any) -> bool:
-    return type(data).__module__.startswith("polars") and hasattr(data, "columns")
-
-
-def as_frame(data: Any, variables: Sequence[Any]) -> "pd.DataFrame | None":
-    """`data` as a long frame, if it is one that holds some of the `variables`."""
-    polars = _is_polars_frame(data)
-    records = isinstance(data, list) and bool(data) and isinstance(data[0], Mapping)
-    if polars or records or (isinstance(data, Mapping) and any(v in data for v in variables)):
-        import pandas as pd
-
-        data = pd.DataFrame(data.to_dict(as_series=False) if polars else data)
-    if not is_pandas(data, "DataFrame"):
-        return None
-    if not len(data):
-        raise ValueError(f"data has the columns {list(data.columns)} but no rows; pass some counts")
-    named = {v for v in variables if isinstance(v, str)}
-    if named & set(data.columns.names):
-        return None
-    if indexed := [name for name in data.index.names if name in named - set(data.columns)]:
-        data = data.reset_index(indexed)
-    return data if named & set(data.columns) else None
-
-
-def from_frame(frame: "pd.DataFrame", factors: Sequence[Factor], counts: Any) -> Source:
-    """The rows of a long frame. With no column of `counts`, each row is one case."""
-    values = (
-        np.ones(len(frame))
-        if counts is None
-        else read_counts(str(counts), column(frame, counts, "counts"))
-    )
-    return Source(Table.of(factors, values), (len(frame),), [frame.index], frame)
-
-
-def named_like_counts(names: Iterable[Any]) -> list[Any]:
-    """The column names that usually mean counts."""
-    return [name for name in names if loosely(name) in _COUNT_NAMES]
-
-
-def count_column(frame: "pd.DataFrame", used: Sequence[Any]) -> Any:
-    """The column that holds the counts, or None if the rows are cases. It is never guessed
-    among columns that might mean something else."""
-    rest = [name for name in frame.columns if name not in used]
-    likely = named_like_counts(rest)
-    numeric = [
-        name
-        for name in rest
-        if frame[name].head(100).dropna().astype(str).str.fullmatch(r"\s*\d[-+\d., e]*").any()
-    ]
-    if len(likely) > 1 or (numeric and not likely):
-        raise ValueError(
-            f"data may hold its counts in {either(likely or numeric)}; name the column with "
-            "counts=, or if each row is one case pass only the columns that classify it"
-        )
-    return likely[0] if likely else None
-
-
-def from_columns(name: str, x: Any, y: Any) -> Source:
-    """The rows of two columns of labels, each row one case."""
-    factors = []
-    for k, (argument, value) in enumerate(((name, x), ("y", y))):
-        codes, levels, ordered = read_labels(argument, value)
-        if (codes < 0).any():
-            raise ValueError(f"{argument} is missing in some rows; drop those rows")
-        factors.append(Factor(getattr(value, "name", None) or k, levels, codes, ordered))
-    if len(factors[0].codes) != len(factors[1].codes):
-        raise ValueError(f"{name} and y differ in length; pass one label for each case")
-    size = len(factors[0].codes)
-    return Source(Table.of(factors, np.ones(size)), (size,))
-
-
-def from_table(name: str, data: Any, axes: Any = None) -> Source:
-    """The rows of an array, a cross-tabulation, a Series, a Counter or statsmodels' Table."""
-    data = getattr(data, "table_orig", data)  # its `table` has had the zeros replaced
-    if _is_polars_frame(data):
-        data = as_frame(data, data.columns)
-    elif isinstance(data, Mapping) and data and all(np.ndim(v) == 0 for v in data.values()):
-        import pandas as pd
-
-        data = pd.Series(dict(data))
-    if is_pandas(data, "Series", "DataFrame"):
-        if axes is not None:
-            raise ValueError(f"axes={axes!r} labels a plain array, but {name} has its own labels")
-        return _from_pandas(name, data)
-    require_cells(getattr(data, "shape", ()), "sum it over some of its axes")
-    counts = read_counts(name, data)
-    if not counts.ndim or not counts.size:
-        raise ValueError(f"{name} has shape {counts.shape}; pass a table with at least one cell")
-    names, levels = _read_axes(axes, counts.shape)
-    codes = np.indices(counts.shape).reshape(counts.ndim, -1)
-    return Source(Table(names, levels, codes, counts.ravel()), counts.shape)
-
-
-def _from_pandas(name: str, data: Any) -> Source:
-    if data.ndim == 2 and data.columns.name is None and (found := named_like_counts(data.columns)):
-        raise ValueError(
-            f"{name} looks like a long frame, with counts in {found[0]!r}; name its variables in "
-            f"the models, or pass {name}.groupby([...])[{found[0]!r}].sum() (if it is a "
-            "cross-tabulation after all, name its columns' axis)"
-        )
-    counts = read_counts(name, data)
-    factors: list[Factor] = []
-    for axis, (index, position) in enumerate(zip(data.axes, np.indices(counts.shape), strict=True)):
-        last, total = counts.take([-1] if len(index) else [], axis), counts.sum(axis, keepdims=True)
-        if len(index) > 1 and np.allclose(2 * last, total):
-            label = str(index.get_level_values(0)[-1])
-            if loosely(label) in ("all", "total", "sum"):
-                raise ValueError(
-                    f"{name} ends in totals, labelled {label!r}; leave them out (for "
-                    "pandas.crosstab, do not pass margins=True)"
-                )
-        columns = [index.get_level_values(k) for k in range(index.nlevels)]
-        sparse = math.prod(labels.nunique() for labels in columns) > len(index)
-        for labels in columns:
-            factor = Factor.read(
-                len(factors) if labels.name is None else labels.name, labels, sparse
-            )
-            factors.append(factor._replace(codes=factor.codes[position.ravel()]))
-    if len({factor.name for factor in factors}) < len(factors):
-        factors = [factor._replace(name=k) for k, factor in enumerate(factors)]
-    return Source(Table.of(factors, counts.ravel()), counts.shape, data.axes)
-
-
-def _read_axes(
-    axes: Any, shape: tuple[int, ...]
-) -> tuple[tuple[Hashable, ...], tuple[Sequence[Any], ...]]:
-    names = tuple(range(len(shape)) if axes is None else map(plain, axes))
-    given = list(axes.values()) if isinstance(axes, Mapping) else [None] * len(names)
-    if isinstance(axes, str) or len(set(names)) != len(shape) or len(names) != len(shape):
-        raise ValueError(
-            f"axes={axes!r} does not fit a table of shape {shape}; pass {len(shape)} distinct "
-            "names, or a dict from each name to its levels"
-        )
-    levels = []
-    for name, labels, size in zip(names, given, shape, strict=True):
-        levels.append(range(size) if labels is None else [plain(label) for label in labels])
-        if not len(levels[-1]) == len(set(levels[-1])) == size:
-            raise ValueError(f"axes[{name!r}] is {labels!r}; pass {size} distinct levels")
-    return names, tuple(levels)
-
-
 def require_cells(shape: Sequence[int], way_out: str) -> None:
     if math.prod(shape) > MAX_CELLS:
         raise TooLargeError(
@@ -354,9 +196,16 @@ def tabulate(source: Source, structural_zeros: Any, absent: str | None) -> tuple
         rows = _completed(rows)
     impossible = _impossible(source, rows, structural_zeros) | (rows.offsets == -math.inf)
     if (occupied := impossible & (rows.counts > 0)).any():
+        how = "np.where(mask, 0, data)" if source.labels is None else "data.mask(mask, 0)"
+        how = how if source.frame is None else "data[~mask] with absent='impossible'"
+        way_out = "to leave such cells out, as for quasi-independence, pass"
         raise ValueError(
-            f"the count is positive in {rows.describe(occupied)}, which structural_zeros or an "
-            "exposure of 0 makes impossible; to leave a cell out, set its count to 0 as well"
+            Message(
+                f"the count is positive in {rows.describe(occupied)}, which structural_zeros or "
+                "an exposure of 0 makes impossible",
+                f"{way_out} {how}, where mask is True in those cells",
+                r=f"{way_out} counts of 0 in them, as with replace(counts, mask, 0)",
+            )
         )
     origin = np.flatnonzero(~impossible)
     rows = rows.take(origin)

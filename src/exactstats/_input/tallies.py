@@ -1,10 +1,23 @@
-"""Counts along one axis, with their labels, and raw observations."""
+"""Counts of the cells of one classification, with their labels; and raw observations."""
 
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from exactstats._input.axes import Axis
-from exactstats._input.labels import warn_of_twins
-from exactstats._input.numbers import Numbers, read_numbers
+import numpy as np
+
+from exactstats._common.errors import Message, warn
+from exactstats._common.types import Bools
+from exactstats._input.axes import Axis, Layout
+from exactstats._input.containers import is_tally, with_labels
+from exactstats._input.frames import named_like_counts, with_row_labels, without_blanks
+from exactstats._input.labels import Factor, keys_of, warn_of_twins
+from exactstats._input.numbers import Labels, Numbers, is_pandas, read_numbers
+from exactstats._input.totals import find_totals, has_named_totals, reads_as_total
+
+_TESTS_LOOKED_AT = 100
+"""Of an unlabelled batch, so many tests are searched for totals."""
 
 
 def read_tally(name: str, value: Any, axis: Axis = None) -> Numbers:
@@ -12,16 +25,177 @@ def read_tally(name: str, value: Any, axis: Axis = None) -> Numbers:
 
     NaN is kept, and the counts need not be whole.
     """
-    counts = read_numbers(name, value)
+    counts = read_labelled(name, value, may_be_batch=axis is not None)
     counts.require_non_negative("counts")
-    for labels in counts.labels or ():
-        warn_of_twins(name, labels)
+    axes = Layout.of(counts.values.shape, axis).axes
+    counts = without_totals(counts, axes)
+    check_labels(counts, axes)
     return counts
 
 
 def read_observations(name: str, value: Any) -> Numbers:
     """Read one column of observed numbers. NaN is kept."""
+    if is_tally(value) or isinstance(value, dict):
+        raise ValueError(
+            f"{name} looks like counts by value, not the observations themselves; pass it as "
+            "counts=, or if they are observations pass a plain array"
+        )
     numbers = read_numbers(name, value)
+    if numbers.values.ndim == 2 and numbers.values.shape[1] == 1:
+        mask = None if numbers.mask is None else numbers.mask[:, 0]
+        labels = numbers.labels and numbers.labels[:1]
+        numbers = replace(numbers, values=numbers.values[:, 0], mask=mask, labels=labels)
     if numbers.values.ndim != 1:
         raise ValueError(f"{name} has shape {numbers.values.shape}; pass one column of numbers")
     return numbers
+
+
+def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
+    """Read numbers of any shape, with whatever labels their container holds."""
+    if type(value) is np.ndarray and value.dtype.names is None:
+        return read_numbers(name, value)
+    value = with_labels(name, value)
+    if is_pandas(value, "DataFrame"):
+        value = _by_row_labels(name, without_blanks(value), may_be_batch)
+    elif is_pandas(value, "Series") and value.index.nlevels == 1 and value.index.hasnans:
+        value = value[value.index.notna() | value.notna()]
+    return read_numbers(name, value)
+
+
+def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
+    """A frame whose first column holds labels, under those labels."""
+    if (wide := with_row_labels(frame)) is not None:
+        return wide.iloc[:, 0] if wide.shape[1] == 1 else wide
+    if frame.shape[1] == 1 and not may_be_batch:
+        return frame.iloc[:, 0]
+    if frame.shape[1] != 2 or not is_pandas(frame.index, "RangeIndex"):
+        return frame
+    labels, counts = frame.columns
+    if counts == "N" or not named_like_counts([counts]) or not frame.iloc[:, 0].is_unique:
+        return frame
+    if not may_be_batch:
+        return frame.set_index(labels)[counts]
+    warn(
+        Message(
+            f"column {labels!r} of {name} is read as counts, though it looks like the labels of "
+            f"those in {counts!r}",
+            f"if so pass only the column {counts!r}, and if not a plain array",
+            r=f"if so pass xtabs({counts} ~ {labels}, {name}), and if not as.matrix({name})",
+        )
+    )
+    return frame
+
+
+def without_totals(counts: Numbers, axes: Sequence[int], named_only: bool = False) -> Numbers:
+    """The counts without any totals along these axes."""
+    return only(counts, cells_kept(counts, axes, named_only))
+
+
+def cells_kept(counts: Numbers, axes: Sequence[int], named_only: bool = False) -> dict[int, Bools]:
+    """For each of these axes that has totals, which of its entries are not totals."""
+    values = counts.values
+    nested = counts.labels is not None and is_pandas(counts.labels[0], "MultiIndex")
+    by_sums = not named_only and (nested or _has_half(values, axes))
+    if not (by_sums or total_labels(counts, axes)) or not values.size:
+        return {}
+    if counts.labels is None:
+        sample = (slice(None if a in axes else _TESTS_LOOKED_AT) for a in range(values.ndim))
+        counts = replace(counts, values=values[tuple(sample)])
+    factors, along = _factors(counts, axes)
+    flat = counts.values.ravel()
+    kept = ~find_totals(counts.name, factors, flat, along, named_only=named_only)
+    kept = kept.reshape(counts.values.shape)
+    lines = {a: np.moveaxis(kept, a, 0).reshape(kept.shape[a], -1).any(axis=1) for a in axes}
+    return {axis: np.asarray(line) for axis, line in lines.items() if not line.all()}
+
+
+def total_labels(counts: Numbers, axes: Sequence[int]) -> set[Any]:
+    """The labels along these axes that read as totals."""
+    levels = (each for axis in axes for each in _text_levels(counts, axis))
+    return {label for each in levels for label in each if reads_as_total(label)}
+
+
+def adds_up(counts: Numbers, axes: Sequence[int]) -> bool:
+    """Whether a label that reads as a total does hold the sum of the others."""
+    factors, along = _factors(counts, axes)
+    return has_named_totals(factors, counts.values.ravel(), along)
+
+
+def only(numbers: Numbers, kept: dict[int, Bools]) -> Numbers:
+    """The entries that are kept along each axis."""
+    for axis, line in kept.items():
+        labels: Any = numbers.labels and list(numbers.labels)
+        if labels:
+            own = labels[axis]
+            labels[axis] = own[line] if is_pandas(own, "Index") else _where(own, line)
+        mask = None if numbers.mask is None else numbers.mask.compress(line, axis)
+        values = numbers.values.compress(line, axis)
+        numbers = replace(numbers, values=values, mask=mask, labels=labels and tuple(labels))
+    return numbers
+
+
+def _where(labels: Labels, line: Bools) -> list[Any]:
+    return [label for label, kept in zip(labels, line, strict=True) if kept]
+
+
+def _has_half(values: Any, axes: Sequence[int]) -> bool:
+    """A quick look: whether some cell holds half of the counts of the first and the last test."""
+    if values.ndim < 2 or not values.size or not axes:
+        return False
+    if len(axes) > 1:
+        return values.size <= 10**4
+    for end in (0, -1):
+        line = values[tuple(slice(None) if a == axes[0] else end for a in range(values.ndim))]
+        line = line.tolist()
+        if len(line) < 3 or abs(2 * max(line) - sum(line)) > 0.1:
+            return False
+    return True
+
+
+def _factors(counts: Numbers, axes: Sequence[int]) -> tuple[list[Factor], list[int]]:
+    """A factor for each axis, or for each level of its nested labels; and those along `axes`."""
+    factors: list[Factor] = []
+    along: list[int] = []
+    for axis, position in enumerate(np.indices(counts.values.shape)):
+        labels: Any = counts.labels and counts.labels[axis]
+        start, codes = len(factors), position.ravel()
+        if axis not in axes or labels is None or is_pandas(labels, "RangeIndex"):
+            factors.append(Factor(axis, range(counts.values.shape[axis]), codes))
+        elif is_pandas(labels, "MultiIndex"):
+            for k in range(labels.nlevels):
+                level = Factor.read(labels.names[k] or k, labels.get_level_values(k), sort=False)
+                factors.append(level._replace(codes=level.codes[codes]))
+        else:
+            factors.append(
+                Factor(axis, labels if type(labels) is range else keys_of(labels), codes)
+            )
+        along += range(start, len(factors)) if axis in axes else ()
+    return factors, along
+
+
+def _text_levels(counts: Numbers, axis: int) -> list[list[Any]]:
+    """The labels of an axis, level by level if they are nested, unless they are numbers."""
+    index: Any = counts.labels and counts.labels[axis]
+    if index is None or isinstance(index, range):
+        return []
+    if not is_pandas(index, "Index"):
+        return [list(index)]
+    levels = index.remove_unused_levels().levels if index.nlevels > 1 else [index]
+    return [level.tolist() for level in levels if level.dtype.kind in "OU"]
+
+
+def check_labels(counts: Numbers, cells: Sequence[int], vouched: bool = False) -> None:
+    """Warn of labels that look alike, or that two cells share. A null that lists the labels of
+    the `cells` has `vouched` for them."""
+    for axis, labels in enumerate(counts.labels or ()):
+        if vouched and axis in cells:
+            continue
+        remedy = ", and if not, pass the null as a dict or Series" * (counts.name == "f_obs")
+        for level in _text_levels(counts, axis):
+            warn_of_twins(counts.name, level, remedy * (axis in cells))
+        if axis in cells and not getattr(labels, "is_unique", True):
+            twice = Counter(keys_of(labels)).most_common(1)[0][0]
+            warn(
+                f"{counts.name} has the label {twice!r} more than once, and each was taken for a "
+                "cell; add up its entries, or if they are apart pass them without labels"
+            )

@@ -1,6 +1,8 @@
 """Reading fitted statsmodels models: their counts, offsets, columns and frames."""
 
+import math
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +11,16 @@ import numpy as np
 
 from exactstats._common.groups import group_ids
 from exactstats._common.types import Floats, Ints
-from exactstats._input.tables import Factor, Source, Table, as_frame, read_counts
+from exactstats._input.containers import without_arrow
+from exactstats._input.labels import Factor
+from exactstats._input.sources import as_frame, classifying_factors
+from exactstats._input.tables import Source, Table, read_counts
+from exactstats._input.totals import find_totals
 from exactstats.loglinear.designs import Design
 from exactstats.loglinear.formulas import Formula, Variables
+
+ROW, _REPLICATE = "(row)", "(replicate)"
+"""The names of the axes that are made up: for rows without labels, and for those of one cell."""
 
 
 def is_fitted(value: Any) -> bool:
@@ -33,12 +42,14 @@ def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
     formulas = [Formula.of_model(model, in_place) for model in models]
     used = sorted(set().union(*(formula.variables for formula in formulas)))
     frames = [
-        None if formula.spec is None else as_frame(getattr(model.data, "frame", None), used)
+        None if formula.spec is None else frame_of(model, formula, used)
         for model, formula in zip(models, formulas, strict=True)
     ]
     orders = [in_place] * len(models)
     frame = None
-    if all(one is not None and len(one) == size for one in frames):
+    if all(one is not None for one in frames):
+        if factors := classifying_factors(frames[0], used, models[0].endog_names):
+            find_totals("the models' data", factors, counts[0], remove=False)
         tables = [one[[c for c in one.columns if c in used]] for one in frames if one is not None]
         orders = _lined_up(tables, counts)
         formulas = list(map(Formula.of_model, models, orders))
@@ -60,7 +71,7 @@ def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
                 "them with the same"
             )
     if frame is None:
-        variables = Variables([Factor("(row)", range(size), in_place)], [], set())
+        variables = Variables([Factor(ROW, range(size), in_place)], [], set())
         formulas = [replace(formula, terms=[]) for formula in formulas]
     else:
         variables = Variables.of_frame(frame, formulas)
@@ -68,13 +79,71 @@ def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
     cells = group_ids((axis.codes for axis in axes), size)
     if cells.max() + 1 < size:
         replicate: Any = pd.Series(cells).groupby(cells).cumcount().to_numpy(np.int64)
-        axes.append(Factor("(replicate)", range(replicate.max() + 1), replicate))
+        axes.append(Factor(_REPLICATE, range(replicate.max() + 1), replicate))
     rows = replace(Table.of(axes, counts[0]), offset=offsets[0])
     return (
         Source(rows, (size,), None if frames[0] is None else [frames[0].index]),
         variables,
         formulas,
     )
+
+
+def frame_of(model: Any, formula: Formula, used: Sequence[Any]) -> Any:
+    """The frame to which a model was fitted, in the order of its rows, or None if it had none.
+
+    statsmodels keeps the caller's own frame, which may have been changed since.
+    """
+    frame = as_frame(getattr(model.data, "frame", None), used)
+    if frame is None:
+        return None
+    rows = model.data.row_labels
+    comparable = rows is not None and len(rows) == len(frame) and frame.index.is_unique
+    if comparable and rows.is_unique and rows.isin(frame.index).all():
+        frame = frame.loc[rows]
+    if not _gives(frame, model, formula):
+        raise ValueError(
+            f"the data of the model {formula.text!r} have been changed since it was fitted, so "
+            "its rows' labels are lost; fit it again"
+        )
+    return frame
+
+
+def _gives(frame: Any, model: Any, formula: Formula) -> bool:
+    """Whether the frame still gives the model's counts and columns."""
+    if len(frame) != len(model.endog):
+        return False
+    if list(frame.columns).count(model.endog_names) == 1:
+        counts = frame[model.endog_names]
+        if counts.dtype.kind in "iuf" and (counts.to_numpy(float) != model.endog).any():
+            return False
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
+            found = formula.evaluated(without_arrow(frame)).columns
+    except ValueError:
+        return not formula.mentions <= set(frame.columns)  # it needs more than the frame
+    assert found is not None
+    places = {name: k for k, name in enumerate(found.names)}
+    if not all(name in places for name in model.exog_names):
+        return found.values.shape == model.exog.shape and np.allclose(found.values, model.exog)
+    return np.allclose(found.values[:, [places[name] for name in model.exog_names]], model.exog)
+
+
+def require_balance(rows: Table) -> None:
+    """Refuse rows that repeat some cells more often than others, for empty ones may be missing."""
+    if rows.names[-1] != _REPLICATE:
+        return
+    axes = range(len(rows.names) - 1)
+    cells = group_ids(rows.codes[:-1], len(rows.counts))
+    repeats = np.bincount(cells)[cells]
+    few, many = int(repeats.argmin()), int(repeats.argmax())
+    if repeats[few] < repeats[many] or cells.max() + 1 < math.prod(rows.shape[:-1]):
+        fewest = f" but {repeats[few]:,} with ({rows.label(few, axes)})"
+        raise ValueError(
+            f"the data have {repeats[many]:,} rows with ({rows.label(many, axes)})"
+            f"{fewest if repeats[few] < repeats[many] else ' but none for some other cells'}; pass "
+            "absent='impossible' to test the rows as they are, as when each is one subject, or "
+            "absent='zero' if rows whose count was 0 have been dropped"
+        )
 
 
 def _different(detail: str) -> str:
@@ -112,7 +181,7 @@ def _poisson_model(fit: Any) -> Any:
 
     model = getattr(fit, "model", fit)
     kinds = {cls.__name__ for cls in type(model).__mro__}
-    way_out = "fit a GLM with family=Poisson() and its log link, or a discrete Poisson model"
+    way_out = "fit a Poisson model with the log link, or a binomial one with the logit"
     if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & {
         "GLM",
         "Poisson",

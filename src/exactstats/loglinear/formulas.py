@@ -18,7 +18,9 @@ import numpy as np
 from exactstats._common.errors import warn
 from exactstats._common.groups import first_of, group_ids
 from exactstats._common.types import Array, Floats, Ints
-from exactstats._input.tables import Factor, Table, column
+from exactstats._input.containers import without_arrow
+from exactstats._input.labels import Factor
+from exactstats._input.tables import Table, column
 from exactstats.loglinear.designs import Columns, Design, MarginDesign, require_room
 
 if TYPE_CHECKING:
@@ -38,6 +40,22 @@ def _only(pattern: str, code: str) -> str | None:
     return "".join(found.groups("")) if found else None
 
 
+def _sides(text: str) -> tuple[str, str]:
+    """What stands before and after the first ``~`` that is outside brackets and quotes."""
+    depth = 0
+    for token in re.finditer(rf"{_TEXT}|`[^`]*`|[][(){{}}~]", text):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "~" and not depth:
+            return text[: token.start()], text[token.end() :]
+    return "", text
+
+
+def _uses_patsy() -> bool:
+    from statsmodels.formula import options
+
+    return bool(options.formula_engine == "patsy")
+
+
 @dataclass(frozen=True)
 class Formula:
     """A model's terms, each a list of factors as written, and its columns once they are known."""
@@ -51,11 +69,9 @@ class Formula:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Split a formula into terms with the engine that statsmodels is set to use."""
-        from statsmodels.formula import options
-
-        left, _, right = text.rpartition("~")
+        left, right = _sides(text)
         try:
-            if options.formula_engine == "patsy":
+            if _uses_patsy():
                 from patsy import ModelDesc  # type: ignore[import-untyped]
 
                 terms = ModelDesc.from_formula(right).rhs_termlist
@@ -85,6 +101,28 @@ class Formula:
         return {name for term in self.terms for code in term for name in (code, *_names(code))}
 
     @property
+    def mentions(self) -> set[str]:
+        """The names that the terms look up, in the data or elsewhere."""
+        return {name for term in self.terms for code in term for name in _names(code)}
+
+    @property
+    def left_names(self) -> list[str]:
+        """The names that the left side mentions."""
+        return [] if self.response is None else [self.response, *_names(self.response)]
+
+    def counts_in(self, frame: "pd.DataFrame") -> Any:
+        """The name of the column of counts; or that column, if the left side computes it."""
+        left = self.response
+        if left is None or left in frame.columns or "(" not in left:
+            return left
+        import pandas as pd
+
+        found = Formula(f"0 + {left}", None, []).evaluated(without_arrow(frame)).columns
+        if found is None or found.values.shape[1] != 1:
+            raise ValueError(f"the left of {self.text!r} is not one column of counts; correct it")
+        return pd.Series(found.values[:, 0], frame.index, name=left)
+
+    @property
     def wrapped(self) -> set[str]:
         """The variables that some term declares categorical."""
         pattern = rf"C\(\s*{_NAME}\s*(?:,.*)?\)"
@@ -97,6 +135,7 @@ class Formula:
 
     def is_plain(self, labels: set[Any], axes: Sequence[Any]) -> bool:
         """Whether every factor is an axis that is wrapped in ``C()`` or holds `labels`."""
+        labels = labels.intersection(axes)
         return all(
             (_only(_NAME, code) or code) in labels or _only(rf"C\(\s*{_NAME}\s*\)", code) in axes
             for term in self.terms
@@ -111,7 +150,7 @@ class Formula:
         while caller.f_back and caller.f_globals.get("__name__", "").startswith("exactstats."):
             caller = caller.f_back
         scope = {**caller.f_globals, **caller.f_locals}
-        formula = self.text.rpartition("~")[2] if self.spec is None else self.spec
+        formula = _sides(self.text)[1] if self.spec is None else self.spec
         try:
             matrix, _, _ = handle_formula_data(frame, None, formula, scope, missing="raise")
         except Exception as error:
@@ -124,11 +163,6 @@ class Formula:
 def _factors(terms: Any) -> list[list[str]]:
     written = ([getattr(f, "code", None) or f.expr for f in term.factors] for term in terms)
     return [[code for code in term if code != "1"] for term in written]
-
-
-def _is_numeric(factor: Factor) -> bool:
-    """Whether the engine would take the levels as numbers."""
-    return all(type(level) in (int, float) for level in factor.levels)
 
 
 def _determines(axes: Sequence[Factor], factor: Factor) -> bool:
@@ -146,56 +180,64 @@ class Variables:
     """The variables that are categorical without ``C()``."""
     unclear: str | None = None
     """Why cells without a row might not be zeros."""
+    doubt: str | None = None
+    """The same, in a table so small that it may be chance."""
 
     @classmethod
-    def of_frame(cls, frame: "pd.DataFrame", formulas: Sequence[Formula]) -> Self:
-        """Sort the columns that the formulas use into axes and covariates."""
-        used = set().union(*(formula.variables for formula in formulas))
+    def of_frame(
+        cls, frame: "pd.DataFrame", formulas: Sequence[Formula], stated: Sequence[Any] = ()
+    ) -> Self:
+        """Sort the columns that the formulas use into axes and covariates. Those that are
+        `stated` to be axes are, and then any variable that follows from them is a covariate."""
+        used = set(stated).union(*(formula.variables for formula in formulas))
         wrapped = set().union(*(formula.wrapped for formula in formulas))
         names: list[Any] = [name for name in dict.fromkeys(frame.columns) if name in used]
-        factors = [Factor.read(name, column(frame, name, "a formula")) for name in names]
-        labels = {
-            f.name for f in factors if not _is_numeric(f) or frame[f.name].dtype == "category"
-        }
-        axes = [f for f in factors if f.name in labels | wrapped]
-        unclear = None
+        factors = [Factor.read(name, column(frame, name, "a formula")).checked() for name in names]
+        labels = {f.name for f in factors if f.kind != "number"}
+        categorical = labels | wrapped
+        axes = [f for f in factors if f.name in (stated or categorical)]
+        unclear = doubt = None
         for factor in axes if len(axes) > 2 else ():
             others = [axis for axis in axes if axis is not factor]
             cells = math.prod(len(axis.levels) for axis in others)
             filled = group_ids((axis.codes for axis in others), len(frame)).max() + 1
-            if (
-                len(factor.levels) > 1
-                and filled >= max(6, 0.75 * cells)
-                and _determines(others, factor)
-            ):
-                unclear = f"{factor.name!r} follows from the other variables in every row"
+            if len(factor.levels) > 1 and filled >= 0.75 * cells and _determines(others, factor):
+                follows = f"{factor.name!r} follows from the other variables in every row"
+                unclear = follows if filled >= 6 else unclear
+                doubt = follows if filled == cells in (4, 5) else doubt
         covariates = []
-        numbers = [f for f in factors if f.name not in labels | wrapped]
-        for factor in sorted(numbers, key=lambda f: (not _is_code(f), len(f.levels), str(f.name))):
+        rest = [f for f in factors if f.name not in (stated or categorical)]
+        for factor in sorted(rest, key=lambda f: (not _is_code(f), len(f.levels), str(f.name))):
             if axes and _determines(axes, factor):
                 covariates.append(factor)
             else:
                 axes.append(factor)
-                if not _is_code(factor):
+                if factor.name not in categorical and not _is_code(factor):
                     unclear = f"{factor.name!r} is a measurement rather than a classification"
         axes.sort(key=lambda factor: names.index(factor.name))
-        return cls(axes, covariates, labels, unclear)
+        return cls(axes, covariates, labels, unclear, None if unclear else doubt)
 
     @classmethod
-    def of_table(cls, table: Table, formulas: Sequence[Formula]) -> Self:
+    def of_table(cls, axes: Sequence[Factor], formulas: Sequence[Formula]) -> Self:
         """A table's axes. Mere positions are labels, unless a ``C()`` shows them to be numbers."""
         wrapped = set().union(*(formula.wrapped for formula in formulas))
         labels = {
             axis.name
-            for axis in table.factors
-            if not _is_numeric(axis)
+            for axis in axes
+            if axis.kind != "number"
             or (isinstance(axis.levels, range) and axis.name not in wrapped)
         }
-        return cls(table.factors, [], labels)
+        return cls(list(axes), [], labels)
+
+    @property
+    def categorical(self) -> set[Any]:
+        """The `labels`, but for truth values under formulaic, which takes them for 0 and 1."""
+        truths = {factor.name for factor in self.axes + self.covariates if factor.kind == "truth"}
+        return self.labels if _uses_patsy() else self.labels - truths
 
     def values(self, factor: Factor) -> Array:
         """Each row's level, in a dtype that tells either engine whether it is a number."""
-        numeric = factor.name not in self.labels or all(type(v) is bool for v in factor.levels)
+        numeric = factor.name not in self.labels or factor.kind == "truth"
         labels = np.array(factor.levels) if numeric else np.fromiter(factor.levels, object)
         return labels[factor.codes]
 
@@ -214,7 +256,8 @@ class Variables:
         """The variables in cells that have no row. A covariate must follow from one axis."""
         import pandas as pd
 
-        values = {axis.name: self.values(axis) for axis in cells.factors}
+        own = zip(self.axes, cells.codes, strict=False)
+        values = {axis.name: self.values(axis._replace(codes=codes)) for axis, codes in own}
         for covariate in self.covariates:
             homes = self._homes(covariate)
             if len(homes) > 1:
@@ -242,27 +285,19 @@ class Variables:
 
 
 def _is_code(factor: Factor) -> bool:
-    return _is_numeric(factor) and all(float(level).is_integer() for level in factor.levels)
+    return factor.kind == "number" and all(float(level).is_integer() for level in factor.levels)
 
 
 def design_of(
-    formula: Formula,
-    variables: Variables,
-    frame: "pd.DataFrame | None",
-    table: Table,
-    origin: Ints,
-    cell: Ints,
+    formula: Formula, variables: Variables, table: Table, origin: Ints, cell: Ints
 ) -> Design:
-    """The formula's design on `table`. Row `origin[i]` of the data, if not -1, lies in `cell[i]`.
-
-    `frame` is the data if they are a long frame, whose categoricals may fix an order of levels.
-    """
+    """The formula's design on `table`. The data's row `origin[i]`, unless -1, is in `cell[i]`."""
     candidate = MarginDesign(table.codes, variables.margins(formula))
     names = [axis.name for axis in variables.axes]
     if formula.columns is None:
-        if formula.is_plain(variables.labels, names):
+        if formula.is_plain(variables.categorical, names):
             return candidate
-        formula = _on_rows(formula, variables, frame, table)
+        formula = _on_rows(formula, variables, table)
     assert formula.columns is not None
     given, present = formula.columns.values, origin >= 0
     require_room(len(table.counts), given.shape[1], "state the models by their margins")
@@ -288,9 +323,7 @@ def design_of(
     return design
 
 
-def _on_rows(
-    formula: Formula, variables: Variables, frame: "pd.DataFrame | None", table: Table
-) -> Formula:
+def _on_rows(formula: Formula, variables: Variables, table: Table) -> Formula:
     """Evaluate a formula on the data's rows, in dtypes that either engine can read."""
     import pandas as pd
 
@@ -306,6 +339,7 @@ def _on_rows(
     require_room(max(rows, len(table.counts)), width, "count the cases first, or state margins")
     values: dict[Any, Any] = {factor.name: variables.values(factor) for factor in factors}
     for factor in factors:
-        if frame is not None and frame[factor.name].dtype == "category":
-            values[factor.name] = pd.Categorical(values[factor.name], list(factor.levels))
+        if factor.kind == "category":
+            levels = pd.Index(list(factor.levels), tupleize_cols=False)
+            values[factor.name] = pd.Categorical.from_codes(factor.codes, levels, ordered=True)
     return formula.evaluated(pd.DataFrame(values))

@@ -7,6 +7,7 @@ if it solves the equations and, where minima may be several, is the lowest known
 method takes over.
 """
 
+import html
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -17,12 +18,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper, Model
+from statsmodels.iolib.table import Cell
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from exactstats._common.arguments import choice, integer
 from exactstats._common.errors import warn
 from exactstats._common.groups import first_of
 from exactstats._common.types import Bools, Floats
+from exactstats._input.containers import foreign_frame, without_arrow
 from exactstats._input.numbers import read_numbers
 from exactstats._input.tables import Table, read_counts
 from exactstats.loglinear.designs import (
@@ -32,8 +35,15 @@ from exactstats.loglinear.designs import (
     independent_columns,
     require_room,
 )
-from exactstats.loglinear.fitting import LIKELIHOOD, Criterion, Fit, divergence, fit_on, lowering
-from exactstats.loglinear.results import pearson_residuals
+from exactstats.loglinear.fitting import (
+    LIKELIHOOD,
+    Criterion,
+    Fit,
+    divergence,
+    fit_on,
+    lowering,
+    pearson_residuals,
+)
 
 _LOG_ZERO = -50.0  # where the parameters put a cell that is fitted by 0
 
@@ -119,6 +129,9 @@ class PenalizedLogLinear(Model):  # type: ignore[misc]
         """
         depth = kwargs.pop("eval_env", 1)
         depth = depth + 1 if isinstance(depth, int) and depth >= 0 else depth
+        foreign = foreign_frame(data)
+        data = data if foreign is None else foreign
+        data = without_arrow(data) if isinstance(data, pd.DataFrame) else data
         model = super().from_formula(formula, data, subset, eval_env=depth, **kwargs)
         dropped = getattr(model.data, "missing_row_idx", [])
         if len(dropped) and kwargs.get("missing") != "drop":
@@ -357,6 +370,8 @@ class PenalizedLogLinearResults(LikelihoodModelResults):  # type: ignore[misc]
         summary = Summary()
         summary.add_table_2cols(self, "Penalized Log-Linear Model Results", gleft, gright)
         summary.add_table_params(self, alpha=alpha, use_t=False)
+        for row in (row for table in summary.tables for row in table):
+            row[:] = [_TextCell(cell, row=row) for cell in row]
         notes = {
             "The fit did not converge, so these are not the estimates.": not self.converged,
             f"Cells fitted by 0: {(self.fittedvalues == 0).sum()}.": self.boundary,
@@ -365,6 +380,16 @@ class PenalizedLogLinearResults(LikelihoodModelResults):  # type: ignore[misc]
         if any(notes.values()):
             summary.add_extra_txt([note for note, applies in notes.items() if applies])
         return summary
+
+
+class _TextCell(Cell):  # type: ignore[misc]
+    """A cell of a summary that stays text in HTML, where statsmodels would write it raw."""
+
+    def format(self, width: int, output_format: str = "txt", **options: Any) -> str:
+        text = html.escape(str(self.data), quote=False) if output_format == "html" else self.data
+        shown = Cell(self, row=self.row)
+        shown.data = text if isinstance(self.data, str) else self.data
+        return str(shown.format(width, output_format, **options))
 
 
 class PenalizedLogLinearResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]

@@ -8,22 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.errors import warn
+from exactstats._input.frames import count_column, warn_of_ignored_counts, warn_of_summing
+from exactstats._input.labels import Factor
 from exactstats._input.numbers import plain
-from exactstats._input.tables import (
-    Factor,
-    Source,
-    Table,
-    as_frame,
-    column,
-    count_column,
-    from_frame,
-    from_table,
-    merged,
-    named_like_counts,
-    tabulate,
-)
+from exactstats._input.sources import LongRows, as_frame, from_table
+from exactstats._input.tables import Source, Table, column, merged, tabulate
 from exactstats.loglinear.designs import Design, MarginDesign
-from exactstats.loglinear.fitted import is_fitted, read_fitted
+from exactstats.loglinear.fitted import ROW, is_fitted, read_fitted, require_balance
 from exactstats.loglinear.formulas import Formula, Variables, design_of
 
 
@@ -49,7 +40,24 @@ class Data:
     def as_table(self) -> Source:
         """The rows of data that are not a long frame."""
         self.refuse(["counts"], "the data are not a long frame with the models' variables")
-        return from_table(self.name, self.data, self.axes)
+        return from_table(self.name, self.data, self.axes, weights=self.name == "p_true")
+
+    def columns_named(self) -> list[str]:
+        """The columns of a long frame that are named as offsets and the like."""
+        return [
+            v for v in (self.offset, self.exposure, self.structural_zeros) if isinstance(v, str)
+        ]
+
+    def classifying(self, frame: Any) -> list[Any]:
+        """The columns of a long frame that `axes` names."""
+        if self.axes is None:
+            return []
+        if not isinstance(self.axes, list | tuple):
+            raise ValueError(
+                f"axes={self.axes!r} does not fit a frame, which has its own labels; pass a list "
+                "of the columns that classify its rows"
+            )
+        return [column(frame, key, "axes").name for key in self.axes]
 
 
 class Problem(NamedTuple):
@@ -73,7 +81,8 @@ def read_problem(models: Sequence[Any], given: Data) -> Problem:
     elif given.data is None:
         raise TypeError(f"{kinds.pop()} need a table; pass it as data=")
     else:
-        problem = (_from_formulas if kinds == {"formulas"} else _from_margins)(stated, given)
+        read = _from_formulas if kinds == {"formulas"} else _from_margins
+        problem = read(stated, given, saturated=models[-1] is None)
     if models[-1] is None:
         problem = _with_saturated(problem)
     for step in pairwise(zip(problem.designs, problem.titles, strict=True)):
@@ -89,8 +98,7 @@ def read_independence(data: Any, axes: Any) -> Problem:
         raise ValueError(
             "table has one axis; pass two or more, or use chisquare_exact for goodness of fit"
         )
-    if source.labels is not None and len(source.labels) == 2:
-        down = source.labels[0].nlevels
+    if down := source.down:
         margins = [list(range(down)), list(range(down, len(margins)))]
     return _with_saturated(_of_margins(source, [margins], None, "zero"))
 
@@ -114,7 +122,7 @@ def _kind(model: Any) -> str:
     )
 
 
-def _from_margins(models: Sequence[Any], given: Data) -> Problem:
+def _from_margins(models: Sequence[Any], given: Data, saturated: bool) -> Problem:
     stated = [
         [
             [plain(m)] if isinstance(m, str) or not isinstance(m, Iterable) else list(map(plain, m))
@@ -127,14 +135,13 @@ def _from_margins(models: Sequence[Any], given: Data) -> Problem:
     if frame is None:
         source = given.as_table()
     else:
-        given.refuse(["axes"], "a frame has its own labels")
-        columns = {key: column(frame, key, "a margin") for key in keys}
-        names = [name for name in frame.columns if name in columns]
-        extras = [
-            v for v in (given.offset, given.exposure, given.structural_zeros) if isinstance(v, str)
-        ]
-        counts = count_column(frame, names + extras) if given.counts is None else given.counts
-        source = from_frame(frame, [Factor.read(name, columns[name]) for name in names], counts)
+        used = {column(frame, key, "a margin").name for key in keys} | {*given.classifying(frame)}
+        names, taken = [name for name in frame.columns if name in used], given.columns_named()
+        counts = count_column(frame, names, taken) if given.counts is None else given.counts
+        rows = LongRows.read(given.name, frame, names, counts)
+        source = rows.source([Factor.read(name, rows.frame[name]).checked() for name in names])
+        if saturated and counts is not None and given.axes is None:
+            warn_of_summing(rows.frame, names, [counts, *taken])
     source = source.with_offset(given.offset, given.exposure)
     margins = [[[source.rows.axis(key) for key in margin] for margin in model] for model in stated]
     absent = "zero" if given.absent is None else given.absent
@@ -151,7 +158,7 @@ def _of_margins(
     return Problem(table, list(designs), titles)
 
 
-def _from_formulas(texts: Sequence[str], given: Data) -> Problem:
+def _from_formulas(texts: Sequence[str], given: Data, saturated: bool) -> Problem:
     given.refuse(["counts"], "the left of a formula names the counts")
     formulas = [Formula.parse(text) for text in texts]
     responses = {formula.response for formula in formulas}
@@ -164,18 +171,10 @@ def _from_formulas(texts: Sequence[str], given: Data) -> Problem:
     if frame is None:
         source = given.as_table()
         _require_variables(formulas, source.rows.names)
-        variables = Variables.of_table(source.rows, formulas)
+        variables = Variables.of_table(source.factors, formulas)
     else:
-        given.refuse(["axes"], "a frame has its own labels")
         _require_variables(formulas, frame.columns)
-        variables = Variables.of_frame(frame, formulas)
-        source = from_frame(frame, variables.axes, response)
-        unused = set(frame.columns) - {f.name for f in variables.axes + variables.covariates}
-        if response is None and (found := named_like_counts(unused)):
-            warn(
-                f"the formula has no left side, so each row is one case and {found[0]!r} is "
-                "ignored; if it holds the counts put it before the ~, and if not drop it"
-            )
+        source, variables = _from_long(frame, formulas, given, saturated)
     if variables.unclear and given.absent is None:
         try:
             tabulate(source, given.structural_zeros, None)
@@ -184,6 +183,28 @@ def _from_formulas(texts: Sequence[str], given: Data) -> Problem:
     source = source.with_offset(given.offset, given.exposure)
     given = replace(given, absent="zero" if given.absent is None else given.absent)
     return _evaluate(source, variables, formulas, given, len(variables.axes))
+
+
+def _from_long(
+    frame: Any, formulas: Sequence[Formula], given: Data, saturated: bool
+) -> tuple[Source, Variables]:
+    """The rows of a long frame, and a warning if the formulas pass over some of what it says."""
+    axes, taken = given.classifying(frame), given.columns_named()
+    mentioned = set(axes).union(*(formula.variables for formula in formulas))
+    used = [name for name in dict.fromkeys(frame.columns) if name in mentioned]
+    rows = LongRows.read(given.name, frame, used, formulas[0].counts_in(frame))
+    variables = Variables.of_frame(rows.frame, formulas, axes)
+    if formulas[0].response is None:
+        warn_of_ignored_counts(rows.frame, used, taken)
+    else:
+        if saturated and not axes:
+            warn_of_summing(rows.frame, used, [*formulas[0].left_names, *taken])
+        if variables.doubt and given.absent is None and given.structural_zeros is None:
+            warn(
+                f"{variables.doubt}, yet its other levels were taken for empty cells; pass "
+                "absent='impossible' if they cannot occur, or absent='zero' if they can"
+            )
+    return rows.source(variables.axes), variables
 
 
 def _require_variables(formulas: Sequence[Formula], names: Iterable[Any]) -> None:
@@ -197,6 +218,13 @@ def _require_variables(formulas: Sequence[Formula], names: Iterable[Any]) -> Non
 def _from_fitted(fits: Sequence[Any], given: Data, saturated: bool) -> Problem:
     given.refuse(["data", "counts", "axes", "offset", "exposure"], "fitted models bring their own")
     source, variables, formulas = read_fitted(fits)
+    if given.absent == "zero" and variables.axes[0].name == ROW:
+        raise ValueError(
+            "absent='zero' cannot add cells to a model that was not fitted by a formula to one "
+            "frame, since its rows have no labels; fit it with a row for each empty cell too"
+        )
+    if given.absent is None and given.structural_zeros is None:
+        require_balance(source.rows)
     # The saturated model of a fit has a parameter for each row, as in statsmodels' deviance.
     axes = len(source.rows.names) if saturated else len(variables.axes)
     return _evaluate(source, variables, formulas, given, axes)
@@ -208,7 +236,7 @@ def _evaluate(
     variables.warn_of_codes(formulas)
     rows, origin = tabulate(source, given.structural_zeros, given.absent)
     table, cell = merged(rows, axes)
-    designs = [design_of(f, variables, source.frame, table, origin, cell) for f in formulas]
+    designs = [design_of(f, variables, table, origin, cell) for f in formulas]
     return Problem(table, designs, [formula.text for formula in formulas])
 
 

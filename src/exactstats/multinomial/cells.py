@@ -8,24 +8,20 @@ import pandas as pd
 from scipy.special import betainc, betaincc
 
 from exactstats._common import arguments
-from exactstats._common.plots import axes_for
+from exactstats._common.adjustments import adjusted
+from exactstats._common.plots import as_text, axes_for
 from exactstats._common.pvalues import binomial_interval
-from exactstats._common.types import Floats
 from exactstats.multinomial.counts import Counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg", "hommel")
-_DISCOVERY_RATES = ("fdr_bh", "fdr_by")
 _MOST_TICKS = 40
 
 
 def cell_table(counts: Counts, confidence_level: float, adjust: str | None) -> pd.DataFrame:
     """One row for each cell in use. A batch has an outer index level for the tests."""
     level = arguments.probability("confidence_level", confidence_level)
-    if adjust is not None:
-        arguments.choice("adjust", adjust, _ADJUSTMENTS + _DISCOVERY_RATES)
     if counts.fractional.any() or counts.unmatched.any():
         raise ValueError(
             "the cells have no binomial law, since counts are fractional or the totals of f_obs "
@@ -35,7 +31,6 @@ def cell_table(counts: Counts, confidence_level: float, adjust: str | None) -> p
     used = (counts.weights != 0) | (x != 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.minimum(expected / n, 1)
-        residual = (x - expected) / np.sqrt(expected * (1 - share))
     at_least = np.where(x > 0, betainc(np.maximum(x, 1), n - x + 1, share), 1.0)
     at_most = np.where(x < n, betaincc(x + 1, np.maximum(n - x, 1), share), 1.0)
     p = np.where(n > 0, np.minimum(2 * np.minimum(at_least, at_most), 1), math.nan)
@@ -44,9 +39,9 @@ def cell_table(counts: Counts, confidence_level: float, adjust: str | None) -> p
     columns = {
         "observed": x,
         "expected": expected,
-        "residual": residual,
+        "residual": counts.adjusted_residuals(),
         "pvalue": p,
-        "adjusted_pvalue": p if adjust is None else _adjusted(p, used, adjust),
+        "adjusted_pvalue": adjusted(np.where(used, p, math.nan), adjust),
         "low": low * n,
         "high": high * n,
     }
@@ -69,23 +64,12 @@ def plot_cells(counts: Counts, ax: "Axes | None", confidence_level: float) -> "A
     size = 5 if few else 2
     ax.errorbar(places, table["observed"], spread, fmt="o", ms=size, lw=size / 4, label=label)
     step = 1 if few else math.ceil(len(table) / 10)
-    names = [str(name) for name in table.index[::step]]
+    names = [as_text(name) for name in table.index[::step]]
     crowded = len(names) * max(map(len, names), default=0) > 60
     ax.set_xticks(places[::step], names, rotation=90 if crowded else 0)
-    ax.set(xlabel=table.index.name or "category", ylabel="count")
+    ax.set(xlabel=as_text(table.index.name or "category"), ylabel="count")
     ax.legend()
     return ax
-
-
-def _adjusted(p: Floats, used: Any, adjust: str) -> Floats:
-    from statsmodels.stats.multitest import multipletests
-
-    adjusted = p.copy()
-    with np.errstate(divide="ignore"):
-        for row, cells in zip(adjusted, used & ~np.isnan(p), strict=True):
-            if cells.any():
-                row[cells] = multipletests(row[cells], method=adjust)[1]
-    return adjusted
 
 
 def _index(counts: Counts) -> "pd.Index[Any]":

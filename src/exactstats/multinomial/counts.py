@@ -13,8 +13,18 @@ from exactstats._common.types import Bools, Floats
 from exactstats._engines.numerics import EPS
 from exactstats._engines.rows import FRACTIONAL, IMPOSSIBLE, UNMATCHED, describe
 from exactstats._input.axes import Axis, Layout
-from exactstats._input.numbers import MAX_COUNT, Labels, Numbers, is_whole, read_numbers
-from exactstats.multinomial.labels import align, warn_if_mistyped, warn_if_reordered
+from exactstats._input.containers import warn_if_unsorted
+from exactstats._input.matching import align
+from exactstats._input.numbers import MAX_COUNT, Labels, Numbers, is_whole
+from exactstats._input.tallies import (
+    adds_up,
+    cells_kept,
+    check_labels,
+    only,
+    read_labelled,
+    total_labels,
+    without_totals,
+)
 
 MAX_CELLS = 10**7
 
@@ -58,6 +68,13 @@ class Counts:
         weights = self.weights[0] if len(self.weights) == 1 else self.weights[rows]
         return np.asarray(weights * self.scale[rows, None])
 
+    def adjusted_residuals(self) -> Floats:
+        """Each count's distance from its expectation, in standard deviations of its binomial."""
+        expected = self.expected()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = np.minimum(expected / self.n[:, None], 1)
+            return (self.observed - expected) / np.sqrt(expected * (1 - share))
+
     def total_scores(self, statistic: Statistic) -> Floats:
         """The sum of the scores under another statistic."""
         with np.errstate(invalid="ignore"):
@@ -83,15 +100,22 @@ def read_counts(
     counts = given = _read("f_obs", f_obs, policy)
     null = given_null = None
     if f_exp is not None or p is not None:
-        given_null = _read("f_exp", f_exp, policy) if p is None else _read("p", p, policy)
-        counts, null = _match(f_obs, counts, given_null, axis)
+        stated = f_exp if p is None else p
+        given_null = _read("f_exp" if p is None else "p", stated, policy)
+        if counts.labels is None and given_null.labels is None:
+            counts, null = _match(counts, given_null, axis)
+        else:
+            _warn_if_by_position(counts, f_obs, given_null, stated)
+            counts, null = _match(*_without_totals(counts, given_null, axis), axis)
+    elif counts.labels is not None or counts.values.ndim > 1:
+        counts = without_totals(counts, Layout.of(counts.values.shape, axis).axes)
     observed, weights, layout = _rows(counts, null, axis, keepdims, policy)
     labels = counts.labels if counts.values.shape == layout.full else None
     if labels is not None:
-        warn_if_mistyped(counts, given_null, layout.axes)
+        check_labels(counts, layout.axes, given_null is not None and given_null.labels is not None)
 
     eps = EPS if null is None else null_precision(null)
-    rtol = math.inf if null is None or p is not None else math.sqrt(max(counts.eps, null.eps))
+    rtol = math.inf if null is None or p is not None else _sum_tolerance(counts, null)
     out = np.empty((6, layout.tests))
     args = observed.ravel(), weights.ravel(), layout.length, rtol, statistic.spec, out.ravel()
     ordinary = describe(*args) and statistic.phi is None
@@ -125,10 +149,18 @@ def null_precision(null: Numbers) -> float:
     return EPS if null.eps == EPS or not np.any(null.values % 1 > 0) else null.eps
 
 
+def _sum_tolerance(counts: Numbers, null: Numbers) -> float:
+    """SciPy's, which is that of the promoted type; or what rounding to a narrower type explains."""
+    if counts.eps == null.eps:
+        return math.sqrt(null.eps)
+    promoted = np.finfo(np.result_type(counts.dtype, null.dtype)).eps
+    return max(math.sqrt(promoted), 8 * null_precision(counts), 8 * null_precision(null))
+
+
 def _read(name: str, value: Any, policy: str) -> Numbers:
     if value is None:
         raise TypeError(f"{name} is None; pass the counts")
-    numbers = read_numbers(name, value)
+    numbers = read_labelled(name, value)
     if policy == "raise":
         missing = np.isnan(numbers.values) & (True if numbers.mask is None else ~numbers.mask)
         if missing.any():
@@ -139,11 +171,42 @@ def _read(name: str, value: Any, policy: str) -> Numbers:
     return numbers if numbers.values.ndim else numbers.along(0, 1)
 
 
-def _match(f_obs: Any, counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers, Numbers]:
+def _warn_if_by_position(counts: Numbers, f_obs: Any, null: Numbers, stated: Any) -> None:
+    """Warn if only one side has labels, and those in the order in which they were tallied."""
+    if null.values.size and np.ptp(null.values) > 0:
+        for own, value, other in ((counts, f_obs, null), (null, stated, counts)):
+            if other.labels is None:
+                way_out = f"pass {other.name} as a dict or Series"
+                warn_if_unsorted(own.name, value, other.name, way_out)
+
+
+def _without_totals(counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers, Numbers]:
+    """Leave out the totals of both. A null vouches for each label that it gives a weight."""
+    ndim = max(counts.values.ndim, null.values.ndim)
+    axes = Layout.of(max(counts.values.shape, null.values.shape, key=len), axis).axes
+    ours, theirs = (axes if n.values.ndim == ndim else range(n.values.ndim) for n in (counts, null))
+    shared = total_labels(counts, ours) & total_labels(null, theirs)
+    if shared and not (adds_up(counts, ours) and adds_up(null, theirs)):
+        return counts, null
+    kept = cells_kept(counts, ours, named_only=True)
+    null_kept = cells_kept(null, theirs, named_only=True)
+    if null.labels is None:
+        null_kept = _alike(kept, null)
+    elif counts.labels is None:
+        kept = _alike(null_kept, counts)
+    return only(counts, kept), only(null, null_kept)
+
+
+def _alike(kept: dict[int, Bools], numbers: Numbers) -> dict[int, Bools]:
+    """The same entries of unlabelled numbers, where those have an entry for each total too."""
+    shape = numbers.values.shape
+    lines = {0 if len(shape) == 1 else axis: line for axis, line in kept.items()}
+    return {a: line for a, line in lines.items() if a < len(shape) and shape[a] == len(line)}
+
+
+def _match(counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers, Numbers]:
     """Line the null up with the counts: by label if both have labels, else by position."""
     labelled = counts.labels is not None and null.labels is not None
-    if counts.labels is not None and not labelled:
-        warn_if_reordered(f_obs, null)
     if not labelled and counts.values.ndim == null.values.ndim:
         return counts, null
     larger = counts if counts.values.ndim >= null.values.ndim else null
@@ -179,6 +242,8 @@ def _rows(
             raise ValueError(
                 f"f_obs has shape {full} and {null.name} has shape {null.values.shape}, which are "
                 f"incompatible for broadcasting; give {null.name} one entry for each cell"
+                + ", or name the axis of the cells with axis="
+                * (null.values.size in full[1:])
             ) from None
     layout = Layout.of(full, axis, keepdims)
     if layout.length > MAX_CELLS:

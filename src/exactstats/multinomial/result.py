@@ -10,6 +10,7 @@ from exactstats._common.pvalues import chi_square_tail
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
 from exactstats._input.axes import shaped
+from exactstats.multinomial import effects
 from exactstats.multinomial.counts import Counts
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ class GoodnessOfFitResult(Result):
     observed, expected, residuals
         The counts, their expectations and the Pearson residuals, in the shape of the input. They
         are pandas objects if the counts had labels. A dropped cell is NaN.
+    adjusted_residuals
+        The residuals in units of their own standard deviation.
+    cohens_w, mean_absolute_deviation
+        How far the counts lie from the null, on scales that do not grow with their total.
     """
 
     df: Any
@@ -34,7 +39,7 @@ class GoodnessOfFitResult(Result):
     _limit_statistic: Floats | None
     _lower: bool
     _columns = _parameters = ("df",)
-    _tables = ("observed", "expected", "residuals")
+    _tables = ("observed", "expected", "residuals", "adjusted_residuals")
 
     @cached_property
     def asymptotic_pvalue(self) -> Any:
@@ -63,6 +68,21 @@ class GoodnessOfFitResult(Result):
         expected = self._expected
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._per_cell((self._counts.observed - expected) / np.sqrt(expected))
+
+    @cached_property
+    def adjusted_residuals(self) -> Any:
+        """``(observed - expected) / sqrt(expected * (1 - expected / n))``."""
+        return self._per_cell(self._counts.adjusted_residuals())
+
+    @cached_property
+    def cohens_w(self) -> Any:
+        """The root of Pearson's statistic over n."""
+        return effects.cohens_w(self._counts)
+
+    @cached_property
+    def mean_absolute_deviation(self) -> Any:
+        """The mean gap between a cell's observed and expected share."""
+        return effects.mean_absolute_deviation(self._counts)
 
     @cached_property
     def _expected(self) -> Floats:

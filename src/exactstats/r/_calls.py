@@ -10,7 +10,7 @@ import numpy as np
 import exactstats
 from exactstats._common.errors import TooLargeError
 from exactstats._input.numbers import MAX_COUNT, read_sizes
-from exactstats.r import _console, _loglinear
+from exactstats.r import _console, _loglinear, _tables
 
 _MAX_LISTED = 10**8
 _CACHED_LENGTH = 10**5
@@ -75,6 +75,9 @@ _CALLS: dict[str, Callable[..., Any]] = {
     "watch": _console.watch,
     "runs_test_markov": _runs_test,
     "law": _law,
+    "frame_layout": _tables.frame_layout,
+    "kept_levels": _tables.kept_levels,
+    "check_rows": _tables.check_rows,
     "multinomial_support": _support,
     "multinomial_index": _index,
     "penalized_loglinear_test": _loglinear.test,

@@ -51,4 +51,18 @@ def _frame(columns: list[Any], names: list[str], rows: list[str] | int) -> Any:
     return pd.DataFrame(dict(enumerate(columns)), index).set_axis(pd.Index(names), axis=1)
 
 
-_KINDS: dict[str, Any] = {"array": _array, "table": _table, "factor": _factor, "frame": _frame}
+def _crosstab(values: Any, axes: list[Any], tabulated: bool) -> Any:
+    """A table for the reader of tables, which needs no pandas for it."""
+    from exactstats._input.sources import LabelledArray
+
+    names, levels, ordered = zip(*axes, strict=True)
+    return LabelledArray(values, names, levels, ordered, tabulated)
+
+
+_KINDS: dict[str, Any] = {
+    "array": _array,
+    "table": _table,
+    "factor": _factor,
+    "frame": _frame,
+    "crosstab": _crosstab,
+}

@@ -1,0 +1,179 @@
+"""Labelled containers of other libraries, and lists of labelled things, as pandas objects."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from exactstats._common.errors import Message, warn
+from exactstats._input.labels import in_order, keys_of, places_of, some
+from exactstats._input.numbers import is_pandas, library_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def with_labels(name: str, value: Any) -> Any:
+    """`value` as a Series or DataFrame, if it holds labels in a form that numpy would lose."""
+    if isinstance(value, np.ndarray):
+        return value if value.dtype.names is None else foreign_frame(value)
+    kind = type(value).__name__
+    if kind == "CrosstabResult":
+        return _labelled(with_labels(name, value.count), value.elements)
+    if kind == "UniqueCountsResult":
+        return _labelled(value.counts, [value.values])
+    if isinstance(value, list | tuple | Mapping):
+        return _gathered(name, value)
+    if library_of(value) == "xarray":
+        return value.to_series() if value.ndim > 2 else value.to_pandas()
+    if library_of(value) == "scipy" and hasattr(value, "toarray"):
+        return value.toarray()
+    value = getattr(value, "table_orig", value)  # statsmodels' `table` has had its zeros replaced
+    return value if (frame := foreign_frame(value)) is None else frame
+
+
+def foreign_frame(data: Any) -> "pd.DataFrame | None":
+    """A polars frame, lazy or not, an Arrow table or a record array as a pandas frame."""
+    library, kind = library_of(data), type(data).__name__
+    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
+        columns = {c.name: _polars_column(c) for c in data.lazy().collect().get_columns()}
+    elif library == "pyarrow" and kind in ("Table", "RecordBatch"):
+        columns = dict(data.to_pandas().items())
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        columns = {field: data[field] for field in data.dtype.names}
+    else:
+        return None
+    import pandas as pd
+
+    return pd.DataFrame(columns)
+
+
+def _polars_column(column: Any) -> Any:
+    import pandas as pd
+
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
+    return column.to_numpy()
+
+
+def without_arrow(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """The frame in numpy's dtypes, which both of statsmodels' formula engines can read."""
+    import pandas as pd
+
+    result = frame.copy(deep=False)
+    for k, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype | np.dtype):
+            continue
+        items = frame.iloc[:, k].to_numpy(object, na_value=np.nan)
+        column = pd.Series(items, frame.index, object)
+        result.isetitem(k, column.infer_objects() if dtype.kind in "biufmM" else column)
+    return result
+
+
+def _labelled(counts: Any, levels: Sequence[Any]) -> Any:
+    import pandas as pd
+
+    if len(levels) > 2:
+        return pd.Series(counts.ravel(), pd.MultiIndex.from_product(levels))
+    if len(levels) == 2:
+        return pd.DataFrame(counts, levels[0], pd.Index(levels[1], name=1))
+    return pd.Series(counts, levels[0])
+
+
+def is_tally(value: Any) -> bool:
+    """Whether `value` was made by counting labels, which leaves them in an order of its own."""
+    if is_pandas(value, "Series"):
+        return value.name in ("count", "proportion")
+    return isinstance(value, Counter)
+
+
+def warn_if_unsorted(name: str, value: Any, other: str, way_out: str) -> None:
+    """Warn that a tally, whose labels are not sorted, is about to be matched by position."""
+    if not is_tally(value):
+        return
+    labels = list(value.keys())
+    is_sorted = (
+        value.index.is_monotonic_increasing
+        if is_pandas(value, "Series")
+        else labels == in_order(labels)
+    )
+    if not is_sorted:
+        cause = f"{name} has its labels in the order {some(labels)}, but {other} has no labels"
+        warn(Message(f"{cause}, so the two were matched by position", way_out))
+
+
+def _gathered(name: str, value: Any) -> Any:
+    """The rows in a list, or the columns in a dict, matched by their labels if they have any.
+
+    A label that one of them lacks counts 0 there.
+    """
+    keyed = isinstance(value, Mapping)
+    first = next(iter(value.values() if keyed else value), 0)
+    if isinstance(first, int | float | str | np.generic):
+        return value
+    members = dict(value) if keyed else dict(enumerate(value))
+    if all(isinstance(each, list | tuple | np.ndarray) for each in members.values()):
+        return value
+    members = {key: _member(each) for key, each in members.items()}
+    labelled = {key: each for key, each in members.items() if _has_labels(each)}
+    if len(labelled) < len(members):
+        for key, each in labelled.items():
+            warn_if_unsorted(f"{name}[{key!r}]", each, "another", "give them all labels")
+        return value
+    import pandas as pd
+
+    if not keyed and all(isinstance(each, Mapping) for each in value) and _hold_text(value):
+        return pd.DataFrame(value)  # records
+    places = [places_of(f"{name}[{key!r}]", list(each.keys())) for key, each in members.items()]
+    labels = list(dict.fromkeys(label for each in places for label in each))
+    counted = any(map(is_tally, members.values()))
+    if not counted and len(places) > 1 and len(labels) == len(places) * len(places[0]) > 0:
+        warn(
+            f"the parts of {name} have no label in common, so they were matched by position; if "
+            "that is meant, pass them without labels"
+        )
+        rows = [_entries(each) for each in members.values()]
+        return dict(zip(members, rows, strict=True)) if keyed else rows
+    index = _index_like(next(iter(members.values())), labels, sort=counted)
+    keys = keys_of(index)
+    rows = [
+        [entries[place[key]] if key in place else 0 for key in keys]
+        for entries, place in zip(map(_entries, members.values()), places, strict=True)
+    ]
+    frame = pd.DataFrame(rows, list(members) if keyed else None, index)
+    return frame.T if keyed else frame
+
+
+def _member(value: Any) -> Any:
+    """A row or column. What polars counts is a frame of labels and counts."""
+    frame = value if is_pandas(value, "DataFrame") else foreign_frame(value)
+    if frame is not None and list(frame.columns[1:]) == ["count"]:
+        return frame.set_index(frame.columns[0])["count"]
+    return value
+
+
+def _has_labels(value: Any) -> bool:
+    if is_pandas(value, "Series"):
+        return is_tally(value) or list(value.index) != list(range(len(value)))
+    return isinstance(value, Mapping)
+
+
+def _hold_text(records: Sequence[Mapping[Hashable, Any]]) -> bool:
+    return any(isinstance(item, str) for record in records for item in record.values())
+
+
+def _entries(member: Any) -> list[Any]:
+    return list(member.values() if isinstance(member, Mapping) else member)
+
+
+def _index_like(member: Any, labels: list[Any], sort: bool) -> "pd.Index[Any]":
+    """An index of the labels, under the name and in the categories of a member's own."""
+    import pandas as pd
+
+    own = member.index if is_pandas(member, "Series") else pd.Index([])
+    if isinstance(own, pd.CategoricalIndex) and set(labels) <= set(own.categories):
+        index = pd.CategoricalIndex(labels, dtype=own.dtype, name=own.name)
+        return index.sort_values() if sort else index
+    found: pd.Index[Any] = pd.Index(in_order(labels) if sort else labels)
+    return found.set_names(own.names) if found.nlevels == own.nlevels else found

@@ -1,0 +1,356 @@
+"""What a data frame is: a cross-tabulation, a row for each cell, or a row for each case.
+
+What is plainly one of these is read. Numbers that might be either are read as a cross-tabulation,
+with a warning. Whatever else is unclear is refused, with the ways to say what is meant.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.arguments import either
+from exactstats._common.errors import Message, warn
+from exactstats._common.groups import group_ids
+from exactstats._common.types import Floats, Ints
+from exactstats._input.labels import is_number, loosely, some
+from exactstats._input.numbers import NUMERAL, is_pandas, read_numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SURELY_COUNTS = ("count", "counts", "n", "len")
+_COUNT_NAMES = (*_SURELY_COUNTS, "freq", "frequency", "size")
+_NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
+
+
+class Long(NamedTuple):
+    """A frame whose rows are classified by some columns. Without `counts`, each is one case."""
+
+    frame: "pd.DataFrame"
+    variables: list[Any]
+    counts: Any
+
+
+def read_frame(name: str, frame: "pd.DataFrame") -> Any:
+    """The frame as `Long`, or else as a DataFrame or Series with counts and nothing else."""
+    frame = without_blanks(frame)
+    if frame.empty or frame.columns.nlevels > 1 or not frame.columns.is_unique:
+        return frame
+    if (wide := with_row_labels(frame)) is not None:
+        frame = wide
+        if frame.shape[1] == 1:
+            return frame.iloc[:, 0]
+    labels = [key for key in frame.columns if holds_labels(frame[key])]
+    counted = named_like_counts(frame.columns) if frame.columns.name is None else []
+    if counted and frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    if counted and None not in frame.index.names and (labels or not frame.index.is_unique):
+        return read_frame(name, frame.reset_index())
+    if labels:
+        return _with_labels(name, frame, labels, counted)
+    if counted:
+        return _with_count_name(name, frame, counted[0])
+    _warn_of_other_readings(name, frame)
+    return frame
+
+
+def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """The frame without the empty rows and columns that a spreadsheet leaves around a table."""
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biu" for dtype in frame.dtypes):
+        return frame
+    empty = frame.isna().to_numpy()
+    if not empty.any():
+        return frame
+    unheaded = np.array([_NO_HEADING.fullmatch(str(key)) is not None for key in frame.columns])
+    rows, columns = empty.all(axis=1), empty.all(axis=0) & unheaded
+    if not any(holds_labels(frame.iloc[:, k]) for k in range(frame.shape[1])):
+        rows &= frame.index.to_frame().isna().to_numpy().all(axis=1)
+    return frame.loc[~rows, ~columns] if rows.any() or columns.any() else frame
+
+
+def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
+    """The frame indexed by its first column, if that plainly holds the labels of its rows."""
+    if frame.shape[1] < 2 or not frame.columns.is_unique or not _is_unlabelled(frame.index):
+        return None
+    heading, first = frame.columns[0], frame.iloc[:, 0]
+    if not first.is_unique:
+        return None
+    if _NO_HEADING.fullmatch(str(heading)):
+        return frame.set_index(heading).rename_axis(index=None)
+    if not holds_labels(first) or _holds_numerals(first):
+        return None
+    rest = (frame.iloc[:, k] for k in range(1, frame.shape[1]))
+    if any(holds_labels(each) and not _holds_numerals(each) for each in rest):
+        return None
+    return frame.set_index(heading)
+
+
+def holds_labels(column: "pd.Series[Any]") -> bool:
+    """Whether a column is anything but numbers."""
+    if is_pandas(column.dtype, "CategoricalDtype"):
+        return True
+    if column.dtype.kind in "biuf":
+        return False
+    return not all(map(is_number, column.dropna()))
+
+
+def _holds_numerals(column: "pd.Series[Any]") -> bool:
+    """Whether a column is mostly numbers that were read as text."""
+    if is_pandas(column.dtype, "CategoricalDtype") or column.dtype.kind in "mM":
+        return False
+    items = column.head(1000).dropna()
+    return 2 * sum(NUMERAL.fullmatch(str(item)) is not None for item in items) >= len(items) > 0
+
+
+def _is_unlabelled(index: "pd.Index[Any]") -> bool:
+    return index.name is None and index.dtype.kind in "iu"
+
+
+def named_like_counts(names: Iterable[Any]) -> list[Any]:
+    """The column names that usually mean counts."""
+    return [name for name in names if loosely(name) in _COUNT_NAMES]
+
+
+def distinct_rows(frame: "pd.DataFrame", columns: Iterable[Any]) -> int:
+    """How many rows these columns tell apart."""
+    return int(group_ids((_codes(frame[key]) for key in columns), len(frame)).max()) + 1
+
+
+def _codes(column: "pd.Series[Any]") -> Ints:
+    try:
+        return column.factorize()[0].astype(np.int64) + 1
+    except (TypeError, NotImplementedError):  # lists or the like
+        return _codes(column.map(repr))
+
+
+def _is_grid(frame: "pd.DataFrame", columns: Sequence[Any], filled: float = 0.25) -> bool:
+    """Whether the rows are distinct cells, and at least that share of all, as in a long table."""
+    sizes = [distinct_rows(frame, [key]) for key in columns]
+    if len(columns) < 2 or max(sizes) == len(frame) or filled * math.prod(sizes) > len(frame):
+        return False
+    return distinct_rows(frame, columns) == len(frame)
+
+
+def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: list[Any]) -> Any:
+    if len(frame.columns) == 1 and (mark := re.search(r"[;\t|]", str(labels[0]))):
+        raise ValueError(
+            f"{name} has the one column {labels[0]!r}; read the file with sep={mark[0]!r}"
+        )
+    numerals = [key for key in labels if _holds_numerals(frame[key])]
+    numbers = [key for key in frame.columns if key not in labels and frame[key].dtype.kind != "b"]
+    if numerals and not set(counted) & set(numbers):
+        read_numbers(name, frame[numerals])  # says why the text is not read
+    counted = [key for key in counted if key in numbers]
+    if not numbers:
+        return Long(frame, list(frame.columns), None)
+    if len(counted or numbers) == 1:
+        (counts,) = counted or numbers
+        variables = [key for key in frame.columns if key != counts]
+        coded = [key for key in variables if key in numbers]
+        labels = [key for key in variables if key not in coded]
+        if counted and not coded:
+            warn_of_covariate(frame, variables, counts, "pass only the columns that classify")
+            return Long(frame, variables, counts)
+        if _is_grid(frame, variables) and not (
+            coded and distinct_rows(frame, labels) == len(frame)
+        ):
+            return Long(frame, variables, counts)
+    raise ValueError(
+        Message(
+            f"it is unclear which columns of {name} classify and which count, among "
+            f"{some(frame.columns)}",
+            "pass pandas.crosstab(frame[a], frame[b]) if each row is one case, "
+            "frame.groupby([a, b])[n].sum() if it is a cell, or "
+            f"frame.set_index({labels!r}) if the other columns are a cross-tabulation",
+            r="pass a formula such as n ~ a + b, or ~ a + b if each row is one case, with "
+            f"data = {name}",
+        )
+    )
+
+
+def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any) -> Any:
+    """A frame of numbers, in which one column is named as counts are."""
+    others = [key for key in frame.columns if key != counts]
+    if _is_unlabelled(frame.index) and _is_grid(frame, others):
+        return Long(frame, others, counts)
+    own, rest = (read_numbers(name, frame[keys]).values for keys in ([counts], others))
+    is_total = len(others) > 1 and (own[:, 0] == np.nansum(rest, axis=1)).all()
+    if is_total:
+        warn(f"{name} has totals, labelled {counts!r}, which were left out")
+        return frame[others]
+    initial = counts == "N" and all(isinstance(key, str) and key.isupper() for key in others)
+    is_level = "y" in map(loosely, others) or not _is_unlabelled(frame.index)
+    may_be_trials = (own >= rest).all()
+    if others and (initial or (loosely(counts) == "n" and is_level and not may_be_trials)):
+        _warn_of_other_readings(name, frame)
+        return frame
+    raise ValueError(
+        Message(
+            f"{name} looks like a long frame, with counts in {counts!r}, or else as if that "
+            "column held totals",
+            f"pass frame.groupby([...])[{counts!r}].sum(), or frame.rename_axis(columns='level') "
+            "if it is a cross-tabulation after all",
+            r=f"pass a formula such as {counts} ~ a + b, or as.matrix({name}) if it is a "
+            "cross-tabulation after all",
+        )
+    )
+
+
+def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
+    """Warn if a frame of numbers, which is read as a cross-tabulation, looks like another thing."""
+    values, columns = read_numbers(name, frame).values, list(frame.columns)
+    unlabelled, named = _is_unlabelled(frame.index), not _is_unlabelled(frame.columns)
+    if frame.columns.name is None and warn_of_cases(name, values, unlabelled and named):
+        return
+    if not (unlabelled and named and len(columns) > 2):
+        return
+    for counts in (columns[-1], columns[0]) if len(frame) >= 4 and len(columns) < 8 else ():
+        others = [key for key in columns if key != counts]
+        if _is_grid(frame, others, filled=1):
+            warn(
+                Message(
+                    f"{name} is read as a cross-tabulation, though {some(others)} look like codes "
+                    f"that classify the counts in {counts!r}",
+                    f"if so pass frame.groupby({others!r})[{counts!r}].sum(), and if not "
+                    "frame.to_numpy()",
+                    r=f"if so pass a formula like {counts} ~ a + b, and if not as.matrix({name})",
+                )
+            )
+            return
+    steps, start = np.diff(values[:, 0]), values[0, 0]
+    regular = len(steps) > 1 and (steps == steps[0]).all() and (steps[0] == 1 or start == 0)
+    numerals = [NUMERAL.fullmatch(str(key)) is not None for key in columns]
+    headed_apart = not numerals[0] and all(numerals[1:])
+    if (steps > 0).all() and (regular or headed_apart or frame.columns.name is not None):
+        warn(
+            Message(
+                f"column {columns[0]!r} of {name} is read as counts, though it looks like the "
+                "labels of the rows",
+                f"if so pass frame.set_index({columns[0]!r}), and if not frame.to_numpy()",
+                r=f"if so pass {name}[-1], and if not as.matrix({name})",
+            )
+        )
+
+
+def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool:
+    """Warn if a matrix of counts looks like columns of codes, one row a case; say if it does.
+
+    A long sparse table has rows that repeat too, but its largest counts are rare.
+    """
+    tall = values if has_headings or len(values) >= values.shape[1] else values.T
+    rows, columns = tall.shape
+    if rows < (8 if has_headings else 20) or not 2 <= columns <= (10 if has_headings else 3):
+        return False
+    tall = tall[:2000][~np.isnan(tall[:2000]).any(axis=1)]
+    found = [np.unique(column, return_inverse=True, return_counts=True) for column in tall.T]
+    sizes = [len(levels) for levels, _, _ in found]
+    if min(sizes) < 2 or 2 * (group_ids((f[1] for f in found), len(tall)).max() + 1) > len(tall):
+        return False
+    coded = (len(n) == 2 or levels[0] == 1 or 10 * n[-1] >= len(tall) for levels, _, n in found)
+    if not (has_headings or (max(sizes) <= 10 and all(coded))):
+        return False
+    warn(
+        Message(
+            f"{name} is read as a table of counts, though its {rows:,} lines repeat as cases would",
+            "if each is one case pass pandas.crosstab of the variables, and if not name the axes",
+            r=f"pass table({name}) to count them, or as.table() of a matrix if they are counts",
+        )
+    )
+    return True
+
+
+def _classifying(frame: "pd.DataFrame", used: Iterable[Any], apart: Any) -> list[Any]:
+    """The `used` columns, and the others that might classify rows, since their values repeat."""
+    used = list(used)
+    rest = frame.columns[~frame.columns.duplicated(keep=False)]
+    rest = [key for key in rest if key not in used and key != apart]
+    return used + [key for key in rest if 2 * distinct_rows(frame, [key]) <= len(frame)]
+
+
+def count_column(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any]) -> Any:
+    """The column that holds the counts, or None if the rows are cases. It is never guessed
+    among columns that might mean something else."""
+    rest = [name for name in frame.columns if name not in (*variables, *taken)]
+    likely = [name for name in named_like_counts(rest) if _may_count(frame[name])]
+    numeric = [name for name in rest if _may_count(frame[name])]
+    if len(likely) > 1 or (numeric and not likely):
+        raise ValueError(
+            f"data may hold its counts in {either(likely or numeric)}; name the column with "
+            "counts=, or if each row is one case pass only the columns that classify it"
+        )
+    if likely:
+        way_out = f"pass only the columns that classify, and if not pass counts={likely[0]!r}"
+        warn_of_covariate(frame, variables, likely[0], way_out)
+    return likely[0] if likely else None
+
+
+def _may_count(column: Any) -> bool:
+    if column.ndim > 1:
+        return True
+    return any(NUMERAL.fullmatch(str(item)) for item in column.head(100).dropna())
+
+
+def warn_of_covariate(
+    frame: "pd.DataFrame", variables: Sequence[Any], counts: Any, way_out: str
+) -> None:
+    """Warn if a column is taken for counts by its name, in a frame whose rows look like cases."""
+    if frame[counts].ndim > 1 or distinct_rows(frame, variables) == len(frame):
+        return
+    cells = distinct_rows(frame, _classifying(frame, variables, counts))
+    if loosely(counts) in _SURELY_COUNTS:
+        doubtful = len(frame) > 4 * cells
+    else:
+        others = _classifying(frame, variables, counts)
+        doubtful = not _is_grid(frame, others, filled=0.5)
+    if doubtful and not (frame[counts] == 1).all():
+        cause = f"{counts!r} is taken for the counts, though the rows repeat as cases would"
+        r = "if each row is one case pass a formula such as ~ a + b, and if not put it before the ~"
+        warn(Message(cause, f"if each row is one case {way_out}", r=r))
+
+
+def warn_of_ignored_counts(
+    frame: "pd.DataFrame", used: Sequence[Any], taken: Sequence[Any]
+) -> None:
+    """Warn if the rows are taken for cases, though they look like cells with a count each."""
+    unique = frame.columns[~frame.columns.duplicated(keep=False)]
+    rest = [key for key in unique if key not in (*used, *taken) and _may_count(frame[key])]
+    found = named_like_counts(rest) or [
+        key
+        for key in rest[::-1]
+        if distinct_rows(frame, used) == len(frame)
+        or _is_grid(frame, _classifying(frame, used, key), filled=0.6)
+    ]
+    if found:
+        warn(
+            f"the formula has no left side, so each row is one case and {found[0]!r} is "
+            "ignored; if it holds the counts put it before the ~, and if not drop it"
+        )
+
+
+def warn_of_summing(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any]) -> None:
+    """Warn if cells that other columns tell apart are about to be added up."""
+    cells = reached = distinct_rows(frame, variables)
+    if cells == len(frame):
+        return
+    unique = frame.columns[~frame.columns.duplicated(keep=False)]
+    sizes = {key: distinct_rows(frame, [key]) for key in unique}
+    apart: list[Any] = []
+    for key in sorted((key for key in unique if key not in taken), key=sizes.__getitem__):
+        if (more := distinct_rows(frame, [*variables, *apart, key])) > reached:
+            apart, reached = [*apart, key], more
+    if apart:
+        axes = [*variables, *apart]
+        gaps = math.prod(distinct_rows(frame, [key]) for key in axes) > reached
+        absent = " and absent='impossible'" if gaps else ""
+        warn(
+            Message(
+                f"the {len(frame):,} rows were summed into the {cells:,} cells of "
+                f"{some(variables)}, though they differ in {some(apart)}",
+                f"pass axes={axes!r}{absent} to test the rows as they "
+                f"are, or axes={list(variables)!r} to sum them",
+                r="to keep them apart, name those columns in the full model",
+            )
+        )
