@@ -66,7 +66,7 @@ def without_arrow(frame: "pd.DataFrame") -> "pd.DataFrame":
         if isinstance(dtype, pd.CategoricalDtype | np.dtype):
             continue
         items = frame.iloc[:, k].to_numpy(object, na_value=np.nan)
-        column = pd.Series(items, frame.index, object)
+        column: Any = pd.Series(items, frame.index, object)
         result.isetitem(k, column.infer_objects() if dtype.kind in "biufmM" else column)
     return result
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from exactstats._common.errors import Message, warn
+from exactstats._common.groups import totals_by
 from exactstats._common.types import Floats
 from exactstats._input.labels import (
     in_order,
@@ -312,7 +313,7 @@ def _dense(source: Source) -> Crosstab:
             "cell is empty"
         )
     cells = np.ravel_multi_index(tuple(rows.codes), rows.shape)
-    counts = np.bincount(cells, rows.counts, math.prod(rows.shape)).reshape(rows.shape)
+    counts = totals_by(cells, rows.counts, math.prod(rows.shape)).reshape(rows.shape)
     down = source.down or int(counts.ndim == 2)
     ordered = rows.ordered or (True,) * counts.ndim
     return Crosstab(counts, rows.names, rows.levels, ordered, down)

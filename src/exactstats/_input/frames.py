@@ -61,14 +61,14 @@ def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
     """The frame without the empty rows and columns that a spreadsheet leaves around a table."""
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biu" for dtype in frame.dtypes):
         return frame
-    empty = frame.isna().to_numpy()
+    empty: Any = frame.isna().to_numpy()
     if not empty.any():
         return frame
     unheaded = np.array([_NO_HEADING.fullmatch(str(key)) is not None for key in frame.columns])
     rows, columns = empty.all(axis=1), empty.all(axis=0) & unheaded
     if not any(holds_labels(frame.iloc[:, k]) for k in range(frame.shape[1])):
         rows &= frame.index.to_frame().isna().to_numpy().all(axis=1)
-    return frame.loc[~rows, ~columns] if rows.any() or columns.any() else frame
+    return frame.iloc[np.flatnonzero(~rows), np.flatnonzero(~columns)]
 
 
 def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
@@ -262,11 +262,15 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     return True
 
 
+def _other_columns(frame: "pd.DataFrame", used: Sequence[Any]) -> list[Any]:
+    """The columns that are not `used`, apart from any that share a name."""
+    return [key for key in frame.columns[~frame.columns.duplicated(keep=False)] if key not in used]
+
+
 def _classifying(frame: "pd.DataFrame", used: Iterable[Any], apart: Any) -> list[Any]:
     """The `used` columns, and the others that might classify rows, since their values repeat."""
     used = list(used)
-    rest = frame.columns[~frame.columns.duplicated(keep=False)]
-    rest = [key for key in rest if key not in used and key != apart]
+    rest = [key for key in _other_columns(frame, used) if key != apart]
     return used + [key for key in rest if 2 * distinct_rows(frame, [key]) <= len(frame)]
 
 
@@ -315,8 +319,7 @@ def warn_of_ignored_counts(
     frame: "pd.DataFrame", used: Sequence[Any], taken: Sequence[Any]
 ) -> None:
     """Warn if the rows are taken for cases, though they look like cells with a count each."""
-    unique = frame.columns[~frame.columns.duplicated(keep=False)]
-    rest = [key for key in unique if key not in (*used, *taken) and _may_count(frame[key])]
+    rest = [key for key in _other_columns(frame, [*used, *taken]) if _may_count(frame[key])]
     found = named_like_counts(rest) or [
         key
         for key in rest[::-1]
@@ -335,10 +338,9 @@ def warn_of_summing(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequ
     cells = reached = distinct_rows(frame, variables)
     if cells == len(frame):
         return
-    unique = frame.columns[~frame.columns.duplicated(keep=False)]
-    sizes = {key: distinct_rows(frame, [key]) for key in unique}
     apart: list[Any] = []
-    for key in sorted((key for key in unique if key not in taken), key=sizes.__getitem__):
+    rest = _other_columns(frame, [*variables, *taken])
+    for key in sorted(rest, key=lambda key: distinct_rows(frame, [key])):
         if (more := distinct_rows(frame, [*variables, *apart, key])) > reached:
             apart, reached = [*apart, key], more
     if apart:

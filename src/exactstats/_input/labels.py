@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
+from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -67,7 +68,7 @@ class Factor(NamedTuple):
     def take(self, rows: Any) -> Self:
         """Some of the rows, with the levels that occur in them."""
         seen = np.bincount(self.codes[rows], minlength=len(self.levels)) > 0
-        levels = self.levels if seen.all() else [self.levels[k] for k in np.flatnonzero(seen)]
+        levels = self.levels if seen.all() else list(compress(self.levels, seen))
         return self._replace(levels=levels, codes=(np.cumsum(seen) - 1)[self.codes[rows]])
 
     def checked(self) -> Self:

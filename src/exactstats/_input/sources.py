@@ -205,7 +205,7 @@ def from_columns(name: str, x: Any, y: Any) -> Source:
             )
     if is_pandas(x, "Series") and is_pandas(y, "Series") and not x.index.equals(y.index):
         y = _lined_up(name, x, y)
-    factors = []
+    factors: list[Factor] = []
     for argument, value in ((name, x), ("y", y)):
         codes, levels, ordered = read_labels(argument, value)
         if missing := np.count_nonzero(codes < 0):
@@ -283,7 +283,7 @@ class LongRows(NamedTuple):
         """`counts` is their column's name or the column itself. If None, each row is one case."""
         frame, kept = given, np.ones(len(given), bool)
         if len(without_blanks(given)) < len(given):
-            kept = ~given.isna().to_numpy().all(axis=1)
+            kept &= ~given.isna().to_numpy().all(axis=1)
             frame = given[kept]
         values = np.ones(len(frame))
         if counts is not None:

@@ -143,7 +143,7 @@ def _has_half(values: Any, axes: Sequence[int]) -> bool:
     if values.ndim < 2 or not values.size or not axes:
         return False
     if len(axes) > 1:
-        return values.size <= 10**4
+        return bool(values.size <= 10**4)
     for end in (0, -1):
         line = values[tuple(slice(None) if a == axes[0] else end for a in range(values.ndim))]
         line = line.tolist()

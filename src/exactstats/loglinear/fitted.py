@@ -41,7 +41,7 @@ def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
     in_place: Ints = np.arange(size)
     formulas = [Formula.of_model(model, in_place) for model in models]
     used = sorted(set().union(*(formula.variables for formula in formulas)))
-    frames = [
+    frames: list[Any] = [
         None if formula.spec is None else frame_of(model, formula, used)
         for model, formula in zip(models, formulas, strict=True)
     ]

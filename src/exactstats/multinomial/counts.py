@@ -73,7 +73,7 @@ class Counts:
         expected = self.expected()
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.minimum(expected / self.n[:, None], 1)
-            return (self.observed - expected) / np.sqrt(expected * (1 - share))
+            return np.asarray((self.observed - expected) / np.sqrt(expected * (1 - share)))
 
     def total_scores(self, statistic: Statistic) -> Floats:
         """The sum of the scores under another statistic."""
