@@ -25,7 +25,7 @@ test_that("every way to hold a table gives one test", {
   gappy <- rbind(cases, data.frame(cyl = NA, am = TRUE))
   expect_same_test(independence_test(gappy, na.rm = TRUE), wanted)
   expect_refusal(independence_test(gappy), "cyl is NA in 1 of 33 rows")
-  expect_refusal(independence_test(addmargins(x)), "ends in totals")
+  expect_warning(expect_same_test(independence_test(addmargins(x)), wanted), "were left out")
   expect_refusal(independence_test(replace(x, 5, NA)), "x[\"6\", \"1\"] is NA")
   expect_refusal(independence_test(1:3), "chisquare_exact()")
   expect_refusal(independence_test(1:3, 1:4), "y must be a vector")

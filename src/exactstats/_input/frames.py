@@ -21,8 +21,8 @@ from exactstats._input.numbers import NUMERAL, is_pandas, read_numbers
 if TYPE_CHECKING:
     import pandas as pd
 
-_SURELY_COUNTS = ("count", "counts", "n", "len")
-_COUNT_NAMES = (*_SURELY_COUNTS, "freq", "frequency", "size")
+_SURELY_COUNTS = ("count", "counts", "freq", "n", "len")
+_COUNT_NAMES = (*_SURELY_COUNTS, "frequency", "size")
 _NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
 
 
@@ -242,7 +242,7 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     """
     tall = values if has_headings or len(values) >= values.shape[1] else values.T
     rows, columns = tall.shape
-    if rows < (8 if has_headings else 20) or not 2 <= columns <= (10 if has_headings else 3):
+    if rows < (8 if has_headings else 20) or columns > (10 if has_headings else 3):
         return False
     tall = tall[:2000][~np.isnan(tall[:2000]).any(axis=1)]
     found = [np.unique(column, return_inverse=True, return_counts=True) for column in tall.T]
@@ -252,10 +252,11 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     coded = (len(n) == 2 or levels[0] == 1 or 10 * n[-1] >= len(tall) for levels, _, n in found)
     if not (has_headings or (max(sizes) <= 10 and all(coded))):
         return False
+    how = "pandas.crosstab" if columns > 1 else "value_counts()"
     warn(
         Message(
             f"{name} is read as a table of counts, though its {rows:,} lines repeat as cases would",
-            "if each is one case pass pandas.crosstab of the variables, and if not name the axes",
+            f"if each is one case count them with {how}, and if not name the axes",
             r=f"pass table({name}) to count them, or as.table() of a matrix if they are counts",
         )
     )

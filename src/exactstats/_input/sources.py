@@ -67,7 +67,7 @@ def from_table(name: str, data: Any, axes: Any = None, weights: bool = False) ->
     counts = read_counts(name, data)
     if not counts.ndim or not counts.size:
         raise ValueError(f"{name} has shape {counts.shape}; pass a table with at least one cell")
-    if counts.ndim == 2 and axes is None and not weights:
+    if counts.ndim == 2 and min(counts.shape) > 1 and axes is None and not weights:
         warn_of_cases(name, counts)
     codes = np.indices(counts.shape).reshape(counts.ndim, -1)
     factors = [

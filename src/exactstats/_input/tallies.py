@@ -11,7 +11,12 @@ from exactstats._common.errors import Message, warn
 from exactstats._common.types import Bools
 from exactstats._input.axes import Axis, Layout
 from exactstats._input.containers import is_tally, with_labels
-from exactstats._input.frames import named_like_counts, with_row_labels, without_blanks
+from exactstats._input.frames import (
+    named_like_counts,
+    warn_of_cases,
+    with_row_labels,
+    without_blanks,
+)
 from exactstats._input.labels import Factor, keys_of, warn_of_twins
 from exactstats._input.numbers import Labels, Numbers, is_pandas, read_numbers
 from exactstats._input.totals import find_totals, has_named_totals, reads_as_total
@@ -59,7 +64,20 @@ def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
         value = _by_row_labels(name, without_blanks(value), may_be_batch)
     elif is_pandas(value, "Series") and value.index.nlevels == 1 and value.index.hasnans:
         value = value[value.index.notna() | value.notna()]
-    return read_numbers(name, value)
+    numbers = read_numbers(name, value)
+    if name == "f_obs" and _is_plain_column(value):
+        warn_of_cases(name, numbers.values.reshape(-1, 1))
+    return numbers
+
+
+def _is_plain_column(value: Any) -> bool:
+    """Whether `value` is a variable of a frame, as opposed to counts under labels."""
+    if not is_pandas(value, "Series", "DataFrame") or value.size != len(value):
+        return False
+    heading = value.name if value.ndim == 1 else value.columns[0]
+    return (
+        isinstance(heading, str) and not named_like_counts([heading]) and value.index.name is None
+    )
 
 
 def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
