@@ -276,16 +276,16 @@ def _limit(urns: Urns, saddle: Saddle, side: int, chance: float, stop: Ints) -> 
 
 @kernel
 def log_chances(urns: Urns, s: float, start: float, stop: Ints) -> tuple[float, ...]:
-    """With no tilt, the logs of P(S = s), P(S <= s) and P(S >= s); then E(S) - s, and the saddle's
-    tilt, whose search begins at `start`. S must have more than one value."""
+    """The fields of `urn_tails.Chances`. The search for the saddle begins at the tilt `start`, and
+    S must have more than one value."""
     saddle = _saddle(urns, s, start, stop)
     if stop[0]:
-        return 0.0, 0.0, 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     log_factor, excess = _change_of_tilt(urns, saddle, 0.0)
-    point = log_factor + log(_damped_sum(saddle, 1, inf))
+    peak = log(_damped_sum(saddle, 1, inf))
     below = _log_tail(saddle, -1, 0.0, log_factor) if s < _most(urns) else 0.0
     above = _log_tail(saddle, 1, 0.0, log_factor) if s > 0 else 0.0
-    return point, below, above, excess, saddle.tilt
+    return log_factor + peak, below, above, excess, saddle.tilt, peak
 
 
 @kernel
@@ -314,7 +314,33 @@ def fit_tilts(
     return tilts
 
 
-def work_of(cells: Floats) -> float:
-    """About the operations that one call takes for these urns, which lie along the last axis."""
-    room = np.minimum(cells[..., 1], cells[..., 2])
-    return float(4000 * room.size + 150 * np.minimum(room, 2 * _MIDDLE).sum())
+@kernel
+def log_masses(cells: Floats, owner: Ints, points: Floats, tilt: float) -> Floats:
+    """For each j in `points`, its log probability in the urn that `owner` gives."""
+    masses, weights, mode, log_sum = np.empty(len(points)), np.empty(2 * _MIDDLE), 0.0, 0.0
+    for i in range(len(points)):
+        urn = cells[owner[i]]
+        if i == 0 or owner[i] != owner[i - 1]:
+            window = _window(urn, tilt, weights)
+            mode, log_sum = window.mode, log(window.total * window.stride)
+        masses[i] = _log_ratio(urn, mode, points[i] - mode, tilt) - log_sum
+    return masses
+
+
+@kernel
+def spans(cells: Floats, tilt: float, depth: float) -> Floats:
+    """For each urn, the least and greatest j that weigh at least ``exp(-depth)`` of its mode."""
+    ends, weights = np.empty((len(cells), 2)), np.empty(2 * _MIDDLE)
+    for k in range(len(cells)):
+        urn = cells[k]
+        mode = _window(urn, tilt, weights).mode
+        for side in (-1, 1):
+            near, far = 0.0, mode if side < 0 else min(urn[1], urn[2]) - mode
+            while near < far:
+                move = far - (far - near) // 2
+                if _log_ratio(urn, mode, side * move, tilt) >= -depth:
+                    near = move
+                else:
+                    far = move - 1
+            ends[k, (side + 1) // 2] = mode + side * near
+    return ends

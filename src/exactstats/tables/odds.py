@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.arguments import choice, probability
-from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel
+from exactstats._engines.urn_tails import as_urns, pooled, work_of
+from exactstats._engines.urns import fit_tilts
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 
@@ -50,37 +51,17 @@ def odds_interval(
     return ConfidenceInterval(*_fit(tables, common, above, below)[1:])
 
 
-def as_urns(tables: Floats) -> tuple[Floats, Floats]:
-    """For each table, the four cells of the one with its margins whose first cell is least, and
-    how far its own first cell lies above that."""
-    cells = tables.reshape(-1, 4)
-    moved = np.minimum(cells[:, 0], cells[:, 3])
-    return cells + moved[:, None] * np.array([-1, 1, 1, -1]), moved
-
-
-def pooled_urns(tables: Floats) -> tuple[Floats, Floats, float]:
-    """`as_urns` for strata: the distinct urns, how often each occurs, and the sum of the moves."""
-    cells, moved = as_urns(tables)
-    cells = cells[np.lexsort(cells.T)]
-    new = np.ones(len(cells), bool)
-    new[1:] = (cells[1:] != cells[:-1]).any(axis=1)
-    starts = np.flatnonzero(new)
-    return cells[starts], np.diff(starts, append=len(cells)).astype(float), float(moved.sum())
-
-
 def _fit(tables: Any, common: bool, above: float, below: float) -> list[Any]:
     """The estimate and the two limits. A table with a missing count gets NaN."""
-    from exactstats._engines.urns import fit_tilts, work_of
-
     tables = np.asarray(tables, float)
     if common:
-        cells, copies, moved = pooled_urns(tables)
+        (cells, copies), moved = pooled(tables)
         known, urns, sums = np.array(True), cells[None], np.array([moved])
     else:
         known = np.isfinite(tables).all(axis=(-2, -1))
         cells, sums = as_urns(tables[known])
         urns, copies = cells[:, None], np.ones(1)
     urns, found = np.ascontiguousarray(urns), np.full((*known.shape, 3), math.nan)
-    tilts = run_kernel(fit_tilts, urns, copies, sums, above, below, work=3 * work_of(urns))
+    tilts = run_kernel(fit_tilts, urns, copies, sums, above, below, work=2 * work_of(urns))
     found[known] = np.exp(tilts)
     return list(np.moveaxis(found, -1, 0)) if known.shape else found.tolist()

@@ -1,0 +1,212 @@
+"""The Cochran-Mantel-Haenszel test: is there an association that persists over the strata?
+
+Its statistic measures how far the sum of the strata's tables lies from its mean, in the metric of
+its covariance given each stratum's margins. So its null law follows from that of the summed table.
+For 2 x 2 strata that is one number, whose law `urn_tails` gives at any size. Larger ones are
+convolved by `vector_sums`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.conditional import later_rungs
+from exactstats._common.errors import TooLargeError
+from exactstats._common.ladder import Engine
+from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.types import Floats
+from exactstats._engines.numerics import EPS, log_add, tie_slack
+from exactstats._engines.urn_tails import Cut, Sum, pooled
+from exactstats.tables.margins import Margins, chi_square_limit, normal_limit
+
+MAX_FREE_CELLS = 2500
+"""The covariance of more cells than this takes too long to factor."""
+
+_NEGLIGIBLE = 30.0  # a guarantee: what the convolution leaves out is under exp(-30) of the p-value
+_FLOOR_MARGIN = 20.0  # tuning: room for the number of outcomes left out
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """Strata along the first axis. Each has two rows and two columns that are not empty, no line
+    is empty in all, and the last row and column are the fullest unless the strata are 2 x 2."""
+
+    tables: Floats
+    alternative: str
+    correction: bool
+
+    @property
+    def is_fourfold(self) -> bool:
+        """Whether the strata are 2 x 2."""
+        return self.tables.shape[1:] == (2, 2)
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Each stratum's."""
+        return Margins.of(self.tables)
+
+    @cached_property
+    def z(self) -> float:
+        """For 2 x 2 strata, the signed root of the statistic."""
+        (a, b), (c, d) = self.tables.transpose(1, 2, 0)
+        n = a + b + c + d
+        gap = float(((a * d - b * c) / n).sum())
+        variance = float(((a + b) * (c + d) * (a + c) * (b + d) / (n * n * (n - 1))).sum())
+        if self.correction and abs(gap) >= 0.5:
+            gap -= math.copysign(0.5, gap)
+        return gap / math.sqrt(variance)
+
+    @cached_property
+    def whitening(self) -> tuple[Floats, float]:
+        """The matrix that takes the free cells to uncorrelated unit scores, one for each degree of
+        freedom; and the covariance's condition number.
+
+        Where the strata lack lines the covariance may be singular. Its rank depends only on which
+        lines each has, so it is read from tables of 0 and 1, which rounding cannot mislead.
+        """
+        rows, columns = self.margins
+        free = (rows.shape[1] - 1) * (columns.shape[1] - 1)
+        if free > MAX_FREE_CELLS:
+            raise TooLargeError(
+                f"the strata have {free:,} free cells; merge levels to at most {MAX_FREE_CELLS:,}"
+            )
+        rank = free
+        if not (rows.all(axis=1) & columns.all(axis=1)).any():
+            plain = _covariance(Margins.of(1.0 * np.unique(self.margins.expected() > 0, axis=0)))
+            rank = int(np.linalg.matrix_rank(plain, rtol=1e-11, hermitian=True))
+        covariance = _covariance(self.margins)
+        spread = np.sqrt(covariance.diagonal())
+        scale = 1 / np.where(spread > 0, spread, math.inf)
+        values, vectors = np.linalg.eigh(covariance * scale * scale[:, None])
+        values, vectors = values[-rank:], vectors[:, -rank:]
+        if values[0] < 1e-10 * values[-1]:
+            raise ValueError(
+                "the strata differ so much in size that rounding would decide the statistic; "
+                "merge or drop the rarest rows or columns"
+            )
+        return scale[:, None] * vectors / np.sqrt(values), float(values[-1] / values[0])
+
+    @cached_property
+    def _mean(self) -> Floats:
+        return _free_cells(self.margins.expected().sum(axis=0))
+
+    def statistic_of(self, cells: Any) -> Any:
+        """The statistic of summed tables, from their free cells."""
+        return np.square((cells - self._mean) @ self.whitening[0]).sum(axis=-1)
+
+    @cached_property
+    def statistic(self) -> float:
+        """The observed statistic."""
+        if self.is_fourfold:
+            return self.z**2
+        return float(self.statistic_of(_free_cells(self.tables.sum(axis=0))))
+
+    @property
+    def slack(self) -> float:
+        """How far from the observed statistic another may lie, and still tie with it."""
+        t, (_, condition) = self.statistic, self.whitening
+        return float(tie_slack(t, float(self.tables.sum()), 4 * EPS) + 16 * EPS * condition * t)
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom of the limit."""
+        return 1 if self.is_fourfold else self.whitening[0].shape[1]
+
+    def limit(self) -> PValue:
+        """The usual approximation."""
+        if self.is_fourfold:
+            return normal_limit(self.z, self.alternative)
+        return chi_square_limit(self.statistic, self.df)
+
+    def least_expected(self) -> float:
+        """The least expected count of a cell that can be filled."""
+        expected = self.margins.expected()
+        return float(expected[expected > 0].min())
+
+
+def _free_cells(tables: Floats) -> Floats:
+    return tables[..., :-1, :-1].reshape(*tables.shape[:-2], -1)
+
+
+def _covariance(margins: Margins) -> Floats:
+    """That of the summed table's free cells: a sum of Kronecker products."""
+    n = margins.totals
+
+    def spread(totals: Floats) -> Floats:
+        free, lines = totals[:, :-1], np.arange(totals.shape[1] - 1)
+        matrices = -free[:, :, None] * free[:, None, :]
+        matrices[:, lines, lines] = free * (n[:, None] - free)
+        return np.asarray(matrices.reshape(len(n), -1) / n[:, None])
+
+    height, width = (totals.shape[1] - 1 for totals in margins)
+    products = (spread(margins.rows) / (n[:, None] - 1)).T @ spread(margins.columns)
+    by_cell = products.reshape(height, height, width, width).transpose(0, 2, 1, 3)
+    return np.asarray(by_cell.reshape(height * width, -1))
+
+
+def _fourfold_tails(problem: Association, budget: Budget) -> tuple[Sum, list[Cut]]:
+    urns, s = pooled(problem.tables)
+    law = Sum(urns, budget)
+    if problem.alternative == "two-sided":
+        return law, law.no_likelier(s)
+    return law, [Cut(s, 1 if problem.alternative == "greater" else -1)]
+
+
+def exact(problem: Association, budget: Budget) -> PValue:
+    """The exact p-value."""
+    if problem.is_fourfold:
+        law, cuts = _fourfold_tails(problem, budget)
+        return law.pvalue(cuts)
+    return _convolved(problem, budget)
+
+
+def _convolved(problem: Association, budget: Budget) -> PValue:
+    """Leave out what is negligible beside a guess at the p-value, and go deeper if it was high."""
+    from exactstats._engines.vector_sums import law_of_sum
+
+    rows, columns = (totals.astype(np.int64) for totals in problem.margins)
+    floor = -problem.statistic / 2 - _NEGLIGIBLE - _FLOOR_MARGIN
+    while True:
+        law, numbering = law_of_sum(rows, columns, floor, budget)
+        size, free = len(law.keys), len(numbering.extent)
+        budget.spend(size * (25 * free + free * problem.df + 40), "the law of the summed table")
+        pieces = np.array_split(law.keys, size * free // 2**20 + 1)
+        excess = np.concatenate([problem.statistic_of(numbering.cells(keys)) for keys in pieces])
+        excess -= problem.statistic
+        log_p = _log_sum(law.log_mass[excess >= -problem.slack])
+        if law.log_lost <= log_p - _NEGLIGIBLE:
+            beyond = _log_sum(law.log_mass[excess > problem.slack])
+            return PValue.exact(log_p, log_add(log_p, beyond) - math.log(2))
+        floor -= min(law.log_lost - log_p + _NEGLIGIBLE + 3, -floor)
+
+
+def _log_sum(logs: Floats) -> float:
+    top = float(logs.max(initial=-math.inf))
+    return top + math.log(np.exp(logs - top).sum()) if len(logs) else top
+
+
+def _sampled(problem: Association, budget: Budget) -> PValue:
+    margins, cuts = problem.margins, []
+    if problem.is_fourfold:
+        least = problem.tables[:, 0, 0].sum() - pooled(problem.tables)[1]
+        cuts = [cut._replace(s=cut.s + least) for cut in _fourfold_tails(problem, budget)[1]]
+    work = margins.draw_work() + problem.tables[0].size * problem.df / 4
+    return sampled_pvalue(partial(_hits, problem, cuts), budget, work, margins.entries)
+
+
+def _hits(problem: Association, cuts: list[Cut], rng: "np.random.Generator", size: int) -> int:
+    cells = _free_cells(problem.margins.draw(rng, size).sum(axis=1))
+    if cuts:
+        return sum(int(np.count_nonzero(cut.side * (cells - cut.s) >= 0)) for cut in cuts)
+    return int(np.count_nonzero(problem.statistic_of(cells) >= problem.statistic - problem.slack))
+
+
+LADDER: tuple[Engine[Association, PValue], ...] = (
+    Engine("exact", exact),
+    *later_rungs(Association.limit, Association.least_expected, _sampled),
+)

@@ -1,0 +1,177 @@
+"""What the results of stratified, trend and symmetry tests share: a two-way table beside its
+expectation, and on 2 x 2 tables an odds ratio."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from exactstats._common.adjustments import adjusted
+from exactstats._common.arguments import probability
+from exactstats._common.results import Result
+from exactstats._common.types import Floats
+from exactstats._input.crosstabs import Crosstab
+from exactstats.tables import odds
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class OddsResult(Result):
+    """A result that has an odds ratio if its tables are 2 x 2.
+
+    Attributes
+    ----------
+    odds_ratio
+        The conditional maximum-likelihood estimate. It is NaN if the margins allow no other table,
+        and None on larger tables.
+    alternative
+        As was asked.
+    """
+
+    alternative: str
+    _fourfold: Floats | None  # the 2 x 2 tables that share the odds ratio, along the first axis
+    _estimates = ("odds_ratio",)
+
+    @property
+    def _interval(self) -> bool:  # type: ignore[override]
+        return self._fourfold is not None
+
+    @cached_property
+    def odds_ratio(self) -> float | None:
+        """The conditional estimate."""
+        return None if self._fourfold is None else odds.odds_ratio(self._fourfold, common=True)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> odds.ConfidenceInterval:
+        """The exact interval for `odds_ratio`, which is one-sided if the test was."""
+        return odds.odds_interval(self._odds(), confidence_level, self.alternative, common=True)
+
+    def _odds(self) -> Floats:
+        if self._fourfold is None:
+            raise ValueError("only 2 x 2 tables have an odds ratio; merge levels, or read cells()")
+        return self._fourfold
+
+    def _lines(self) -> dict[str, str]:
+        lines = super()._lines()
+        if self._fourfold is not None:
+            low, high = self.confidence_interval()
+            lines["odds_ratio"] = f"{self.odds_ratio:.6g} (95% interval {low:.4g} to {high:.4g})"
+        return lines
+
+
+class ComparedResult(OddsResult):
+    """A result that compares a two-way table with its expectation.
+
+    Attributes
+    ----------
+    observed, expected, residuals, adjusted_residuals
+        The counts, their means under the null, and their differences over the root of the mean and
+        over the standard deviation. They are DataFrames if the table had labels.
+    """
+
+    _crosstab: Crosstab
+    _tables = ("observed", "expected", "residuals", "adjusted_residuals")
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        """Each cell's mean and variance."""
+        raise NotImplementedError
+
+    def _cell_pvalues(self) -> Floats:
+        """Each cell's exact p-value; NaN where the null leaves the count no choice."""
+        raise NotImplementedError
+
+    def _adjusted(self, pvalues: Floats, adjust: str | None) -> Floats:
+        return adjusted(pvalues.ravel(), adjust).reshape(pvalues.shape)
+
+    @cached_property
+    def _cells(self) -> dict[str, Floats]:
+        observed, (mean, variance) = self._crosstab.counts, self._moments()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                "observed": observed,
+                "expected": mean,
+                "residual": (observed - mean) / np.sqrt(mean),
+                "adjusted_residual": (observed - mean)
+                / np.sqrt(np.where(variance > 0, variance, np.nan)),
+            }
+
+    @property
+    def observed(self) -> Any:
+        """The counts."""
+        return self._labelled("observed")
+
+    @property
+    def expected(self) -> Any:
+        """Their means under the null."""
+        return self._labelled("expected")
+
+    @property
+    def residuals(self) -> Any:
+        """Pearson's residuals."""
+        return self._labelled("residual")
+
+    @property
+    def adjusted_residuals(self) -> Any:
+        """The residuals that have variance 1."""
+        return self._labelled("adjusted_residual")
+
+    def cells(self, adjust: str | None = "holm") -> "pd.DataFrame":
+        """Say which cells deviate from the null.
+
+        Parameters
+        ----------
+        adjust : str or None
+            How the p-values are adjusted for their number: "holm", "bonferroni", "fdr_bh" or
+            another method of statsmodels' ``multipletests``, or None.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a cell: ``observed``, ``expected``, ``residual``, ``adjusted_residual``, the
+            exact two-sided ``pvalue`` of its count, and ``adjusted_pvalue``.
+        """
+        import pandas as pd
+
+        p = self._cell_pvalues()
+        columns = self._cells | {"pvalue": p, "adjusted_pvalue": self._adjusted(p, adjust)}
+        index = pd.MultiIndex.from_product(indexes_of(self._crosstab))
+        return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index=index)
+
+    def plot(self, ax: "Axes | None" = None, alpha: float = 0.05) -> "Axes":
+        """Draw the counts, shaded by their adjusted residuals, and mark the cells whose p-value
+        after Holm's adjustment is at most `alpha`."""
+        from exactstats._common.residual_plot import plot_residuals
+
+        table, level = self._crosstab, probability("alpha", alpha)
+        marked = self._adjusted(self._cell_pvalues(), "holm") <= level
+        residuals = np.nan_to_num(self._cells["adjusted_residual"])
+        return plot_residuals(ax, table.counts, residuals, table.names, table.levels, marked=marked)
+
+    def _axes(self) -> list[tuple[Any, Any]]:
+        table = self._crosstab
+        return list(zip(table.names, table.levels, strict=True)) if table.labelled else []
+
+    def _labelled(self, column: str) -> Any:
+        values = self._cells[column].copy()
+        if not self._crosstab.labelled:
+            return values
+        import pandas as pd
+
+        return pd.DataFrame(values, *indexes_of(self._crosstab))
+
+
+def indexes_of(table: Crosstab) -> "list[pd.Index[Any]]":
+    """Each axis's levels, under its name if it has one."""
+    import pandas as pd
+
+    return [
+        pd.Index(levels, name=name if isinstance(name, str) else None, tupleize_cols=False)
+        for name, levels in zip(table.names, table.levels, strict=True)
+    ]
+
+
+def name_of(table: Crosstab, axis: int) -> str:
+    """What to call an axis in a sentence."""
+    name = table.names[axis]
+    return name if isinstance(name, str) else ("row", "column", "stratum")[axis]

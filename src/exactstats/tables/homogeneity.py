@@ -1,0 +1,186 @@
+"""Zelen's test: do 2 x 2 strata share one odds ratio?
+
+If they do, then given each stratum's margins and the sum of the first cells, nothing unknown is
+left. The p-value is the chance of a set of tables that is no likelier than the observed one. A
+stage is a stratum, its step the first cell, and its score minus its log probability. Any common
+odds ratio gives the same conditional law; the estimate is used, as it makes the sum likely.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.conditional import later_rungs
+from exactstats._common.ladder import Engine
+from exactstats._common.methods import Plan
+from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.types import Floats
+from exactstats._engines.network.stage_bounds import chernoff, rounded_tail
+from exactstats._engines.network.stages import Stage, Stages, stage_engine
+from exactstats._engines.numerics import TIE
+from exactstats._engines.urn_tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
+from exactstats._engines.urns import Urns, log_masses
+from exactstats.tables.margins import chi_square_limit
+
+_PICK_WORK = 60.0  # to draw one stratum's table, or one class of a multinomial
+
+
+class Fit(NamedTuple):
+    """The strata as urns with their sum, the log of the common odds ratio, and under it the log
+    probabilities of the observed sum and of the observed tables."""
+
+    urns: Urns
+    s: float
+    tilt: float
+    log_sum: float
+    log_tables: float
+
+
+@dataclass(frozen=True, eq=False)
+class Homogeneity:
+    """Two or more 2 x 2 strata along the first axis, whose sum of first cells is not at an end of
+    its range. No stratum has an empty line."""
+
+    tables: Floats
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The conditional maximum-likelihood fit."""
+        urns, s = pooled(self.tables)
+        chances = Sum(urns, Budget(Plan(), math.inf)).chances(s)
+        cells, moved = as_urns(self.tables)
+        masses = log_masses(cells, np.arange(len(cells)), moved, chances.tilt)
+        return Fit(urns, s, chances.tilt, chances.peak, math.fsum(masses))
+
+    @property
+    def log_probability(self) -> float:
+        """That of the observed tables, given their margins and their sum."""
+        return min(self.fit.log_tables - self.fit.log_sum, 0.0)
+
+    @property
+    def slack(self) -> float:
+        """How far from the observed log probability another may lie, and still tie with it."""
+        return TIE * max(-self.fit.log_tables, 1)
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """The tables with the strata's margins whose odds ratio is Mantel and Haenszel's."""
+        (a, b), (c, d) = self.tables.transpose(1, 2, 0)
+        n = a + b + c + d
+        odds = (a * d / n).sum() / (b * c / n).sum()
+        return np.stack([*_diagonal(a, b, c, d, odds), *_diagonal(b, a, d, c, 1 / odds)])
+
+    @cached_property
+    def breslow_day(self) -> float:
+        """Breslow and Day's statistic, with Tarone's correction."""
+        variance = 1 / (1 / self.fitted).sum(axis=0)
+        gaps = self.tables[:, 0, 0] - self.fitted[0]
+        return float((np.square(gaps - variance * gaps.sum() / variance.sum()) / variance).sum())
+
+    def limit(self) -> PValue:
+        """The usual approximation."""
+        return chi_square_limit(self.breslow_day, len(self.tables) - 1)
+
+    def least_expected(self) -> float:
+        """The least fitted count."""
+        return float(self.fitted.min())
+
+    def laws(self, log_least: float, budget: Budget) -> list[UrnLaw]:
+        """Each distinct stratum's law, as far as it matters to a chance of ``exp(log_least)``."""
+        (cells, copies), s, tilt, *_ = self.fit
+        ends = likely_ends(cells, tilt, log_least - math.log(len(self.tables)))
+        others = copies @ ends - ends
+        ends = np.clip(ends, s - others[:, 1:], s - others[:, :1])
+        return laws_of(cells, ends, tilt, budget)
+
+
+def _diagonal(a: Floats, b: Floats, c: Floats, d: Floats, odds: float) -> tuple[Floats, Floats]:
+    """The fitted a and d: the root of a quadratic, in a form that only adds positive terms."""
+    moved = np.minimum(a, d)
+    a, b, c, d = a - moved, b + moved, c + moved, d - moved
+    linear = a + d + odds * (b + c)
+    root = np.sqrt(
+        (a - d) ** 2 + (odds * (b - c)) ** 2 + 2 * odds * ((a + d) * (b + c) + 2 * b * c)
+    )
+    moved = 2 * odds * b * c / (linear + root)
+    return a + moved, d + moved
+
+
+def _stages(problem: Homogeneity, budget: Budget) -> Stages:
+    fit, stages = problem.fit, []
+    laws = problem.laws(fit.log_tables, budget)
+    for (first, log_mass), copies in zip(laws, fit.urns.copies, strict=True):
+        stages += [Stage(first + np.arange(len(log_mass)), -log_mass, log_mass)] * int(copies)
+    stages.sort(key=lambda stage: len(stage.score))
+    rarity = max(problem.breslow_day / 2 - len(stages), 0)
+    return Stages(
+        stages, [int(fit.s)], -fit.log_tables, problem.slack, min(rarity, -fit.log_tables)
+    )
+
+
+def _bounded(problem: Homogeneity, budget: Budget) -> PValue:
+    return rounded_tail(_stages(problem, budget), budget, 2.0)
+
+
+def _crude_bounds(problem: Homogeneity, budget: Budget) -> tuple[float, float]:
+    high = chernoff(_stages(problem, budget), problem.fit.log_sum, budget)
+    return problem.log_probability - 2 * problem.slack, high
+
+
+def _sampled(problem: Homogeneity, budget: Budget) -> PValue:
+    """Draw all the strata but the widest, which must make up the sum, and keep the draw with a
+    chance in proportion to that of the widest's table."""
+    laws, copies = problem.laws(0.0, budget), problem.fit.urns.copies.astype(int).tolist()
+    widest = min(range(len(laws)), key=lambda k: laws[k].log_mass.max())
+    copies[widest] -= 1
+    tries = math.exp(laws[widest].log_mass.max() - problem.fit.log_sum)
+    picks = sum(min(count, len(law.log_mass)) for law, count in zip(laws, copies, strict=True))
+    least = -problem.fit.log_tables - problem.slack
+    hits = partial(_hits, laws, copies, laws[widest], int(problem.fit.s), least, tries)
+    entries = math.ceil(tries) * min(max(copies), max(len(law.log_mass) for law in laws))
+    return sampled_pvalue(hits, budget, _PICK_WORK * tries * (picks + 1), entries)
+
+
+def _hits(
+    laws: list[UrnLaw],
+    copies: list[int],
+    last: UrnLaw,
+    s: int,
+    least: float,
+    tries: float,
+    rng: "np.random.Generator",
+    size: int,
+) -> int:
+    hits = 0
+    while size:
+        count = int(1.1 * tries * (size + 2))
+        left, score = np.full(count, s - last.first), np.zeros(count)
+        for (first, log_mass), alike in zip(laws, copies, strict=True):
+            mass = np.exp(log_mass)
+            mass /= mass.sum()
+            if alike > len(mass):
+                often = rng.multinomial(alike, mass, count)
+                left -= alike * first + often @ np.arange(len(mass))
+                score -= often @ log_mass
+            elif alike:
+                picks = mass.cumsum()[:-1].searchsorted(rng.random((alike, count)), "right")
+                left -= alike * first + picks.sum(axis=0)
+                score -= log_mass[picks].sum(axis=0)
+        possible = (left >= 0) & (left < len(last.log_mass))
+        log_mass = last.log_mass[left[possible]]
+        kept = rng.random(len(log_mass)) < np.exp(log_mass - last.log_mass.max())
+        scores = (score[possible] - log_mass)[kept][:size]
+        hits, size = hits + int(np.count_nonzero(scores >= least)), size - len(scores)
+    return hits
+
+
+LADDER: tuple[Engine[Homogeneity, PValue], ...] = (
+    stage_engine(_stages),
+    Engine("bounded", _bounded),
+    *later_rungs(Homogeneity.limit, Homogeneity.least_expected, _sampled, _crude_bounds),
+)

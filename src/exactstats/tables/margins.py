@@ -1,0 +1,100 @@
+"""What the tests of strata, trend and symmetry share: whole counts, limits, and fixed margins."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from exactstats._common.errors import TooLargeError
+from exactstats._common.methods import Plan
+from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.types import Floats, Ints
+from exactstats._common.workers import run_kernel
+from exactstats._engines.fibres.shuffle import CASES_PER_CELL, deal
+from exactstats._input.crosstabs import Crosstab
+from exactstats._input.numbers import MAX_COUNT
+
+
+def require_whole(name: str, table: Crosstab) -> None:
+    """Refuse counts that have no conditional law, or that doubles cannot add up."""
+    counts = table.counts
+    if (counts != np.rint(counts)).any():
+        at = np.argwhere(counts != np.rint(counts))[0].tolist()
+        cell = tuple(levels[k] for levels, k in zip(table.levels, at, strict=True))
+        raise ValueError(
+            f"{name} has the count {counts[tuple(at)]:g} in cell {cell}; pass whole numbers of "
+            "cases, not weights or proportions"
+        )
+    total = float(counts.sum())
+    if total >= MAX_COUNT and (total > MAX_COUNT or sum(map(int, counts.flat)) > MAX_COUNT):
+        raise TooLargeError(f"{name} totals {total:.6g}; pass at most 2**53 counts")
+
+
+def no_choice(plan: Plan) -> PValue:
+    """The p-value of data that could not have been otherwise."""
+    if plan.name == "asymptotic":
+        return PValue.asymptotic(1.0, 0.0)
+    return PValue.certain(1.0, plan.name, mid=0.5)
+
+
+def chi_square_limit(statistic: float, df: int) -> PValue:
+    """The chi-square tail."""
+    return PValue.asymptotic(*map(float, chi_square_tail(float(statistic), df)))
+
+
+def normal_limit(z: float, alternative: str) -> PValue:
+    """The normal tail on the side that `alternative` names."""
+    both = chi_square_limit(z * z, 1)
+    if alternative == "two-sided":
+        return both
+    if (z > 0) == (alternative == "greater"):
+        return PValue.asymptotic(both.pvalue / 2, both.logpvalue - math.log(2))
+    return PValue.asymptotic(1 - both.pvalue / 2, math.log1p(-both.pvalue / 2))
+
+
+class Margins(NamedTuple):
+    """The row totals and the column totals of tables, with a row for each table."""
+
+    rows: Floats
+    columns: Floats
+
+    @classmethod
+    def of(cls, tables: Floats) -> Self:
+        """From an array of tables, rows and columns."""
+        return cls(tables.sum(axis=2), tables.sum(axis=1))
+
+    @property
+    def totals(self) -> Floats:
+        """Each table's n."""
+        return np.asarray(self.rows.sum(axis=1))
+
+    @property
+    def entries(self) -> int:
+        """The cells of all the tables."""
+        return self.rows.size * self.columns.shape[1]
+
+    def expected(self) -> Floats:
+        """The mean of each cell. An empty table has zeros."""
+        shares = self.columns / np.maximum(self.totals, 1)[:, None]
+        return self.rows[:, :, None] * shares[:, None, :]
+
+    def variances(self) -> Floats:
+        """The variance of each cell."""
+        n = np.maximum(self.totals, 2)[:, None]
+        rows, columns = (each * (self.totals[:, None] - each) / n for each in self)
+        return np.asarray((rows / (n - 1))[:, :, None] * columns[:, None, :])
+
+    def draw_work(self) -> float:
+        """The operations in one draw of all the tables."""
+        free = (self.rows.shape[1] - 1) * (self.columns.shape[1] - 1)
+        by_cell = 250 * free + 10 * np.sqrt(self.expected()).sum(axis=(1, 2))
+        each = np.where(self.totals <= CASES_PER_CELL * free, 10 * self.totals, by_cell)
+        return float(each.sum()) + 4 * self.entries
+
+    def draw(self, rng: "np.random.Generator", size: int) -> Floats:
+        """So many draws of all the tables, under independence in each."""
+        (count, height), width = self.rows.shape, self.columns.shape[1]
+        starts: Ints = np.arange(count + 1)
+        rows, columns = np.tile(self.rows.ravel(), (size, 1)), self.columns.ravel()
+        drawn = run_kernel(deal, rows, starts * height, columns, starts * width, rng)
+        return drawn.reshape(size, count, height, width)

@@ -1,0 +1,258 @@
+"""Tests of a two-way table in each of several strata."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from exactstats._common.arguments import choice, flag
+from exactstats._common.budget import Budget
+from exactstats._common.errors import Message
+from exactstats._common.ladder import Answer, climb, methods_of, warn_of
+from exactstats._common.methods import Method, Plan, read_method
+from exactstats._common.pvalues import PValue
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._input.crosstabs import Crosstab, read_strata
+from exactstats.tables import association, odds
+from exactstats.tables.compared import ComparedResult, OddsResult, indexes_of, name_of
+from exactstats.tables.margins import Margins, no_choice, require_whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class StrataResult(OddsResult):
+    """What both tests of strata return: the fields of every `Result`, `odds_ratio`, and these.
+
+    Attributes
+    ----------
+    df
+        The degrees of freedom of the chi-square limit.
+    n_strata, n_dropped
+        The strata that were tested, and those left out since their margins allow one table only.
+    """
+
+    df: int
+    n_strata: int
+    n_dropped: int
+    _strata: Crosstab  # rows, columns and strata
+    _columns: tuple[str, ...] = ("df", "n_strata")
+    _parameters = ("df",)
+    _details = ("alternative", "n_dropped")
+
+    def strata(self, confidence_level: float = 0.95) -> "pd.DataFrame":
+        """One row for each 2 x 2 stratum: its ``n``, its own ``odds_ratio``, and the ends ``low``
+        and ``high`` of that one's exact two-sided interval."""
+        import pandas as pd
+
+        tables = self._odds()
+        low, high = odds.odds_interval(tables, confidence_level)
+        columns = {"n": tables.sum(axis=(1, 2)), "odds_ratio": odds.odds_ratio(tables)}
+        return pd.DataFrame(columns | {"low": low, "high": high}, indexes_of(self._strata)[2])
+
+    def plot_strata(self, ax: "Axes | None" = None, confidence_level: float = 0.95) -> "Axes":
+        """Draw a forest plot: each stratum's odds ratio and the common one, with intervals."""
+        from exactstats.tables.forest import plot_forest
+
+        common = odds.odds_interval(self._odds(), confidence_level, common=True)
+        strata = self.strata(confidence_level)
+        return plot_forest(ax, strata, (self.odds_ratio, *common), confidence_level)
+
+    def _lines(self) -> dict[str, str]:
+        lines = super()._lines()
+        if self.n_dropped:
+            lines["n_strata"] += f" (and {self.n_dropped:,} that say nothing)"
+        return lines
+
+
+class StratifiedResult(StrataResult, ComparedResult):
+    """The Cochran-Mantel-Haenszel test. `observed`, `expected`, the residuals, `cells()` and
+    `plot()` are of the table summed over the strata, given the margins of each."""
+
+    _title = "Cochran-Mantel-Haenszel test"
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        margins = Margins.of(self._strata.counts.transpose(2, 0, 1))
+        return margins.expected().sum(axis=0), margins.variances().sum(axis=0)
+
+    def _cell_pvalues(self) -> Floats:
+        """The same test, of each cell against the rest of its row and its column."""
+        tables = self._strata.counts.transpose(2, 0, 1)
+        margins, found = Margins.of(tables), np.full(tables.shape[1:], math.nan)
+        for i, j in np.ndindex(found.shape):
+            x, row, column = tables[:, i, j], margins.rows[:, i], margins.columns[:, j]
+            parts = [x, row - x, column - x, margins.totals - row - column + x]
+            if len(fourfold := _informative(np.stack(parts, axis=1).reshape(-1, 2, 2))):
+                problem = association.Association(fourfold, "two-sided", False)
+                found[i, j] = association.exact(problem, Budget(Plan(), math.inf)).pvalue
+        return found
+
+    def _lines(self) -> dict[str, str]:
+        lines = super()._lines()
+        if self.alternative != "two-sided":
+            (first, _), (same, other) = self._strata.levels[:2]
+            lines["alternative"] = (
+                f"{self.alternative}: {name_of(self._strata, 0)} {first!r} goes with "
+                f"{name_of(self._strata, 1)} {same if self.alternative == 'greater' else other!r}"
+            )
+        return lines
+
+
+class HomogeneityResult(StrataResult):
+    """Zelen's test. The statistic is the probability of the observed strata, and the limit is that
+    of `breslow_day`, Breslow and Day's statistic with Tarone's correction."""
+
+    breslow_day: float
+    _title = "Zelen's test of equal odds ratios"
+    _columns = ("df", "n_strata", "breslow_day")
+
+    def plot(self, ax: "Axes | None" = None, confidence_level: float = 0.95) -> "Axes":
+        """The forest plot of `plot_strata`."""
+        return self.plot_strata(ax, confidence_level)
+
+
+def stratified_test(
+    tables: Any,
+    *,
+    strata_axis: Any = None,
+    test: str = "association",
+    alternative: str = "two-sided",
+    correction: bool = False,
+    method: Method = "auto",
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> StratifiedResult | HomogeneityResult:
+    """The exact Cochran-Mantel-Haenszel test, or Zelen's test of equal odds ratios.
+
+    Parameters
+    ----------
+    tables : list or dict of tables, array_like, StratifiedTable or labelled data
+        A two-way table of counts for each stratum. Labelled tables are matched by label.
+    strata_axis : int, str or tuple, optional
+        The axis or axes of the strata. It may be left out for a list, and for a 2 x 2 x K array
+        with K other than 2.
+    test : {"association", "homogeneity"}
+        Whether rows and columns are independent within every stratum; or whether 2 x 2 strata
+        share one odds ratio.
+    alternative : {"two-sided", "greater", "less"}
+        For association in 2 x 2 strata: the side of 1 on which the common odds ratio lies.
+        Two-sided sums the outcomes that are no likelier than the data.
+    correction : bool
+        Whether the statistic and the limit of that test take Yates's correction, as R's do. It
+        has no effect on an exact p-value.
+    method : str or method object
+        "auto", "exact", "monte-carlo" or "asymptotic"; for homogeneity, also "bounded".
+    workers, progress
+        The threads that draw a sample, and whether to show a bar.
+
+    Returns
+    -------
+    StratifiedResult or HomogeneityResult
+        On 2 x 2 strata it has `odds_ratio`, `confidence_interval()` and `strata()`.
+
+    Examples
+    --------
+    >>> strata = [[[3, 1], [2, 5]], [[1, 4], [4, 2]], [[5, 2], [1, 6]], [[2, 2], [3, 1]]]
+    >>> round(stratified_test(strata).pvalue, 4)
+    0.5538
+    >>> round(stratified_test(strata, test="homogeneity").pvalue, 4)
+    0.0426
+    """
+    choice("test", test, ("association", "homogeneity"))
+    choice("alternative", alternative, odds.ALTERNATIVES)
+    correction = flag("correction", correction)
+    running = read_workers(workers), read_progress(progress)
+    strata = read_strata(tables, strata_axis)
+    require_whole("tables", strata)
+    strata = _without_spare_lines(strata)
+    every = np.ascontiguousarray(strata.counts.transpose(2, 0, 1))
+    fourfold, used = every.shape[1:] == (2, 2), _informative(every)
+    _check_sides(test, alternative, every.shape[1:])
+    fields = {
+        "alternative": alternative,
+        "n_strata": len(used),
+        "n_dropped": len(every) - len(used),
+        "_strata": strata,
+        "_fourfold": every if fourfold else None,
+    }
+    if test == "homogeneity":
+        return _homogeneity(used, method, running, fields)
+
+    plan = read_method(method, methods_of(association.LADDER))
+    if len(used):
+        problem = association.Association(_arranged(used), alternative, correction)
+        statistic, df, limit = problem.statistic, problem.df, problem.limit().pvalue
+        answer = climb(association.LADDER, problem, plan, *running)
+    else:
+        statistic, df, limit, answer = 0.0, 0, 1.0, Answer(no_choice(plan))
+    warn_of([answer.caveat])
+    summed = Crosstab(every.sum(axis=0), strata.names[:2], strata.levels[:2], strata.ordered[:2])
+    fields |= {"df": df, "asymptotic_pvalue": limit, "_crosstab": summed}
+    return StratifiedResult(statistic, **answer.value.fields(), **fields)
+
+
+def _homogeneity(
+    tables: Floats, method: Method, running: tuple[Workers, bool | None], fields: dict[str, Any]
+) -> HomogeneityResult:
+    from exactstats.tables.homogeneity import LADDER, Homogeneity
+
+    plan = read_method(method, methods_of(LADDER))
+    answer: Answer[PValue] = Answer(no_choice(plan))
+    statistic, limit, breslow_day = 1.0, 1.0, 0.0
+    diagonals = tables[:, 0] * tables[:, 1, ::-1] if len(tables) > 1 else np.zeros(2)
+    if diagonals.any(axis=0).all():  # else the sum of the first cells fixes each of them
+        problem = Homogeneity(tables)
+        statistic, limit = math.exp(problem.log_probability), problem.limit().pvalue
+        answer, breslow_day = climb(LADDER, problem, plan, *running), problem.breslow_day
+    warn_of([answer.caveat])
+    fields |= {"df": max(len(tables) - 1, 0), "asymptotic_pvalue": limit}
+    return HomogeneityResult(statistic, breslow_day=breslow_day, **answer.value.fields(), **fields)
+
+
+def _without_spare_lines(strata: Crosstab) -> Crosstab:
+    """The strata without rows or columns that are empty in all, as far as two of each remain."""
+    if strata.counts.shape[:2] == (2, 2):
+        return strata
+    counts, levels = strata.counts, list(strata.levels)
+    for axis in (0, 1):
+        filled = counts.any(axis=(1 - axis, 2))
+        kept = np.sort(np.argsort(~filled, kind="stable")[: max(filled.sum(), 2)])
+        if len(kept) < len(filled):
+            counts, levels[axis] = counts.take(kept, axis), [levels[axis][k] for k in kept]
+    return Crosstab(counts, strata.names, tuple(levels), strata.ordered)
+
+
+def _informative(tables: Floats) -> Floats:
+    """The strata whose margins allow more than one table."""
+    rows, columns = (tables.any(axis=axis).sum(axis=1) for axis in (2, 1))
+    return np.asarray(tables[(rows > 1) & (columns > 1)])
+
+
+def _arranged(tables: Floats) -> Floats:
+    """Without empty lines, and with the fullest last: the others then vary most freely."""
+    if tables.shape[1:] == (2, 2):
+        return tables
+    for axis in (1, 2):
+        totals = tables.sum(axis=(0, 3 - axis))
+        tables = tables.take(totals.argsort(kind="stable")[np.count_nonzero(totals == 0) :], axis)
+    return tables
+
+
+def _check_sides(test: str, alternative: str, shape: tuple[int, ...]) -> None:
+    size = " x ".join(map(str, shape))
+    if test == "homogeneity" and max(shape) > 2:
+        raise ValueError(
+            Message(
+                f"test='homogeneity' compares odds ratios of 2 x 2 strata, but these are {size}",
+                "merge levels, or test the model with no three-way term by "
+                "penalized_loglinear_test",
+                r="merge levels, or use penalized_loglinear_test",
+            )
+        )
+    if alternative != "two-sided" and (test == "homogeneity" or shape != (2, 2)):
+        what = (
+            "the test of equal odds ratios" if test == "homogeneity" else f"a test of {size} strata"
+        )
+        raise ValueError(f"alternative={alternative!r} has no meaning for {what}; leave it out")

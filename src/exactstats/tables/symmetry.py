@@ -1,0 +1,268 @@
+"""McNemar's and Bowker's tests: is a square table symmetric about its diagonal?
+
+Given the sum of two cells that mirror each other, symmetry makes one of them a count of fair coins,
+and the pairs independent. So a stage is a pair, and there is no total to keep. A single pair needs
+no stages: every statistic ranks its outcomes alike, and the tail is binomial.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from exactstats._common.adjustments import adjusted
+from exactstats._common.arguments import choice, flag
+from exactstats._common.budget import Budget
+from exactstats._common.conditional import later_rungs
+from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
+from exactstats._common.methods import Method, Plan, read_method
+from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.statistics import Statistic
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._engines.network.stage_bounds import chernoff, rounded_tail, widened
+from exactstats._engines.network.stages import Stage, Stages, exact_tail
+from exactstats._engines.numerics import TIE
+from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
+from exactstats._engines.urns import ENDLESS, Urns, log_masses
+from exactstats._input.crosstabs import read_square
+from exactstats.tables.compared import ComparedResult, name_of
+from exactstats.tables.margins import chi_square_limit, no_choice, normal_limit, require_whole
+from exactstats.tables.odds import ALTERNATIVES
+
+_PAIR_WORK = 100.0  # to draw one pair and score it
+
+
+class SymmetryResult(ComparedResult):
+    """A test of symmetry: the fields of every `Result`, and those of `ComparedResult`.
+
+    `df` counts the pairs of cells that are not both empty. On a 2 x 2 table, `odds_ratio` is that
+    of matched pairs: the count above the diagonal over the count below it.
+    """
+
+    df: int
+    _columns = _parameters = ("df",)
+    _details = ("alternative",)
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        both = self._crosstab.counts + self._crosstab.counts.T
+        return both / 2, both / 4 * (1 - np.eye(len(both)))
+
+    def _cell_pvalues(self) -> Floats:
+        counts = self._crosstab.counts
+        found, budget = np.full(counts.shape, math.nan), Budget(Plan(), math.inf)
+        for i, j in np.argwhere(np.triu(counts + counts.T, 1)):
+            one = _binomial(counts[i, j], counts[j, i], "two-sided", budget)
+            found[i, j] = found[j, i] = one.pvalue
+        return found
+
+    def _adjusted(self, pvalues: Floats, adjust: str | None) -> Floats:
+        """A pair of cells is one test."""
+        above, found = np.triu_indices(len(pvalues), 1), pvalues.copy()
+        found[above] = found.T[above] = adjusted(pvalues[above], adjust)
+        return found
+
+    def _lines(self) -> dict[str, str]:
+        lines, table = super()._lines(), self._crosstab
+        if self.alternative != "two-sided":
+            (i, j), row, column = (0, 1), name_of(table, 0), name_of(table, 1)
+            i, j = (i, j) if self.alternative == "greater" else (j, i)
+            lines["alternative"] = (
+                f"{self.alternative}: {row} {table.levels[0][i]!r} with {column} "
+                f"{table.levels[1][j]!r} is likelier than the reverse"
+            )
+        return lines
+
+
+def symmetry_test(
+    table: Any,
+    y: Any = None,
+    *,
+    lambda_: float | str | None = "pearson",
+    alternative: str = "two-sided",
+    correction: bool = False,
+    method: Method = "auto",
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> SymmetryResult:
+    """The exact McNemar test of paired outcomes, or on larger tables Bowker's test of symmetry.
+
+    Parameters
+    ----------
+    table : array_like or labelled data
+        A square table of counts, whose rows and columns are matched by label if they share any.
+        With `y`, each case's first outcome.
+    y : array_like, optional
+        Each case's second outcome.
+    lambda_ : float or str
+        The power divergence, as in SciPy. Pearson's gives McNemar's and Bowker's statistics.
+    alternative : {"two-sided", "greater", "less"}
+        For a 2 x 2 table: "greater" if the cell above the diagonal is the likelier.
+    correction : bool
+        Whether the statistic and the limit of a 2 x 2 table take a continuity correction, as R's
+        do. It has no effect on an exact p-value.
+    method : str or method object
+        "auto", "exact", "bounded", "monte-carlo" or "asymptotic".
+    workers, progress
+        The threads that draw a sample, and whether to show a bar.
+
+    Returns
+    -------
+    SymmetryResult
+
+    Examples
+    --------
+    Of 10 people who changed their minds, 9 went one way:
+
+    >>> round(symmetry_test([[20, 9], [1, 15]]).pvalue * 2**10, 9)
+    22.0
+    """
+    statistic = Statistic.power_divergence(lambda_, None)
+    choice("alternative", alternative, ALTERNATIVES)
+    correction, plan = flag("correction", correction), read_method(method, methods_of(LADDER))
+    running = read_workers(workers), read_progress(progress)
+    square = read_square(table, y)
+    require_whole("table", square)
+    counts, size = square.counts, len(square.counts)
+    if alternative != "two-sided" and size != 2:
+        raise ValueError(
+            f"alternative={alternative!r} has no meaning for a {size} x {size} table; leave it out"
+        )
+    filled = np.triu(counts + counts.T, 1) > 0
+    problem = Symmetry(
+        counts[filled], counts.T[filled], statistic, alternative, correction and size == 2
+    )
+    df = len(problem.above)
+    answer = climb(LADDER, problem, plan, *running) if df else Answer(no_choice(plan))
+    warn_of([answer.caveat])
+    title = "McNemar's test" if size == 2 else "Bowker's test"
+    return SymmetryResult(
+        problem.reported,
+        **answer.value.fields(),
+        df=df,
+        alternative=alternative,
+        asymptotic_pvalue=problem.limit().pvalue if df else 1.0,
+        _title=f"{title} of symmetry" + f" ({statistic.title})" * (not statistic.is_pearson),
+        _crosstab=square,
+        _fourfold=np.array([[[counts[0, 1], counts[1, 0]], [ENDLESS] * 2]]) if size == 2 else None,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """The counts above the diagonal and those that mirror them, for the pairs that have any."""
+
+    above: Floats
+    below: Floats
+    statistic: Statistic
+    alternative: str
+    correction: bool
+
+    @cached_property
+    def sums(self) -> Floats:
+        """Each pair's total."""
+        return self.above + self.below
+
+    def scores(self, above: Any, sums: Any) -> Floats:
+        """The score of a pair, from one of its counts and its total."""
+        return np.asarray(self.statistic.scores([above, sums - above], sums / 2).sum(axis=0))
+
+    @cached_property
+    def observed(self) -> float:
+        """The sum of the scores."""
+        return float(self.scores(self.above, self.sums).sum())
+
+    @cached_property
+    def reported(self) -> float:
+        """The statistic, after any correction."""
+        if not self.correction:
+            return self.observed
+        return float(
+            self.scores(self.above - np.sign(self.above - self.below) / 2, self.sums).sum()
+        )
+
+    @cached_property
+    def log_probability(self) -> float:
+        """That of the observed table."""
+        return math.fsum(log_masses(_coins(self.sums), np.arange(len(self.sums)), self.above, 0.0))
+
+    def limit(self) -> PValue:
+        """The usual approximation."""
+        if self.alternative == "two-sided":
+            return chi_square_limit(self.reported, len(self.sums))
+        z = math.copysign(math.sqrt(self.reported), self.above[0] - self.below[0])
+        return normal_limit(z, self.alternative)
+
+    def least_expected(self) -> float:
+        """The least expected count."""
+        return float(self.sums.min()) / 2
+
+
+def _coins(sums: Any) -> Floats:
+    """Urns whose j is the number of heads in so many tosses."""
+    cells = np.full((np.size(sums), 4), ENDLESS)
+    cells[:, 0], cells[:, 1] = 0, sums
+    return cells
+
+
+def _binomial(above: float, below: float, alternative: str, budget: Budget) -> PValue:
+    law = Sum(Urns(_coins(above + below), np.ones(1)), budget)
+    if alternative != "two-sided":
+        return law.pvalue([Cut(above, 1 if alternative == "greater" else -1)])
+    low, high = sorted((above, below))
+    return law.pvalue([Cut(low, -1), Cut(max(high, low + 1), 1, high > low)])
+
+
+def _stages(problem: Symmetry, budget: Budget) -> Stages:
+    """A move is the lesser count of a pair, which stands for both ways to have it."""
+    sums, copies = np.unique(problem.sums, return_counts=True)
+    cells, stages = _coins(sums), []
+    ends = likely_ends(cells, 0.0, problem.log_probability - math.log(len(problem.sums)))
+    ends[:, 1] = sums // 2
+    laws = laws_of(cells, ends, 0.0, budget)
+    for n, (first, log_mass), alike in zip(sums, laws, copies, strict=True):
+        lesser = first + np.arange(len(log_mass))
+        log_weight = log_mass + math.log(2) * (2 * lesser < n)
+        stages += [Stage(None, problem.scores(lesser, n), log_weight)] * alike
+    rarity = min(max(problem.observed / 2 - len(stages), 0), -problem.log_probability)
+    return Stages(stages, (), problem.observed, rarity=rarity)
+
+
+def _exact(problem: Symmetry, budget: Budget) -> PValue:
+    if len(problem.sums) == 1:
+        return _binomial(problem.above[0], problem.below[0], problem.alternative, budget)
+    return exact_tail(_stages(problem, budget), budget)
+
+
+def _bounded(problem: Symmetry, budget: Budget) -> PValue:
+    if len(problem.sums) == 1:
+        return widened(_exact(problem, budget))
+    return rounded_tail(_stages(problem, budget), budget, 0.5)
+
+
+def _crude_bounds(problem: Symmetry, budget: Budget) -> tuple[float, float]:
+    return problem.log_probability * (1 + TIE), chernoff(_stages(problem, budget), 0.0, budget)
+
+
+def _sampled(problem: Symmetry, budget: Budget) -> PValue:
+    pairs = len(problem.sums)
+    return sampled_pvalue(partial(_hits, problem), budget, _PAIR_WORK * pairs, 6 * pairs)
+
+
+def _hits(problem: Symmetry, rng: "np.random.Generator", size: int) -> int:
+    drawn = rng.binomial(problem.sums.astype(np.int64), 0.5, (size, len(problem.sums)))
+    if problem.alternative != "two-sided":
+        side = 1 if problem.alternative == "greater" else -1
+        return int(np.count_nonzero(side * (drawn - problem.above) >= 0))
+    least = min(problem.observed * (1 - TIE), problem.observed - TIE)
+    return int(np.count_nonzero(problem.scores(drawn, problem.sums).sum(axis=1) >= least))
+
+
+LADDER: tuple[Engine[Symmetry, PValue], ...] = (
+    Engine("exact", _exact),
+    Engine("bounded", _bounded),
+    *later_rungs(Symmetry.limit, Symmetry.least_expected, _sampled, _crude_bounds),
+)

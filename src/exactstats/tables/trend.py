@@ -1,0 +1,220 @@
+"""The Cochran-Armitage and linear-by-linear tests of a trend in an ordered table."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from exactstats._common.arguments import choice
+from exactstats._common.errors import Message, warn
+from exactstats._common.ladder import Answer, climb, methods_of, warn_of
+from exactstats._common.methods import Method, read_method
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._input.crosstabs import Crosstab, read_two_way
+from exactstats._input.labels import is_number, some
+from exactstats._input.numbers import is_pandas, read_numbers
+from exactstats.tables.compared import ComparedResult, name_of
+from exactstats.tables.linear import LADDER, Trend
+from exactstats.tables.margins import Margins, no_choice, require_whole
+from exactstats.tables.odds import ALTERNATIVES
+
+_SCORES = ("row_scores", "column_scores")
+
+
+class TrendResult(ComparedResult):
+    """A test of trend: the fields of every `Result`, those of `ComparedResult`, and these.
+
+    Attributes
+    ----------
+    statistic
+        z, which is the correlation times the root of n - 1.
+    correlation
+        That of the row and column scores over the cases.
+    row_scores, column_scores
+        The scores that were used, in the table's order.
+    """
+
+    correlation: float
+    row_scores: Floats
+    column_scores: Floats
+    _columns = _estimates = ("correlation",)
+    _details = ("alternative", *_SCORES)
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        margins = Margins.of(self._crosstab.counts[None])
+        return margins.expected()[0], margins.variances()[0]
+
+    def _cell_pvalues(self) -> Floats:
+        from exactstats.tables.cells import cell_pvalues
+
+        return cell_pvalues(self._crosstab.counts)
+
+    def _lines(self) -> dict[str, str]:
+        lines, table, ends = super()._lines(), self._crosstab, []
+        for levels, name in zip(table.levels, _SCORES, strict=True):
+            scores = getattr(self, name)
+            ends.append((levels[scores.argmin()], levels[scores.argmax()]))
+            pairs = [f"{x!r}: {score:g}" for x, score in zip(levels[:7], scores, strict=False)]
+            lines[name] = ", ".join(pairs) + ", ..." * (len(levels) > 7)
+        along = int(len(table.levels[1]) >= len(table.levels[0]))  # the axis that reads as a dose
+        (low, high), other = ends[along], ends[1 - along]
+        start, end = other[::-1] if self.alternative == "less" else other
+        lead = "two-sided; z > 0 if" if self.alternative == "two-sided" else f"{self.alternative}:"
+        lines["alternative"] = (
+            f"{lead} {name_of(table, 1 - along)} moves from {start!r} towards {end!r} as "
+            f"{name_of(table, along)} goes from {low!r} to {high!r}"
+        )
+        return lines
+
+
+def trend_test(
+    table: Any,
+    y: Any = None,
+    *,
+    row_scores: Any = None,
+    column_scores: Any = None,
+    alternative: str = "two-sided",
+    method: Method = "auto",
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> TrendResult:
+    """The exact Cochran-Armitage test of a trend in proportions, or the linear-by-linear test.
+
+    Parameters
+    ----------
+    table : array_like or labelled data
+        A two-way table of counts. With `y`, each case's row label.
+    y : array_like, optional
+        Each case's column label.
+    row_scores, column_scores : array_like, mapping or "midrank", optional
+        A number for each level, in the table's order or by label. The default is the labels if
+        they are numbers, and else 0, 1, 2, ... Raw text of three or more levels has no order, so it
+        needs scores or ordered categories.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means that the row and column scores rise together. Two-sided is by distance from
+        the mean.
+    method : str or method object
+        "auto", "exact", "monte-carlo" or "asymptotic".
+    workers, progress
+        The threads that draw a sample, and whether to show a bar.
+
+    Returns
+    -------
+    TrendResult
+
+    Examples
+    --------
+    Animals without and with a tumour, at four doses:
+
+    >>> table = [[50, 49, 47, 44], [0, 1, 3, 6]]
+    >>> round(trend_test(table, column_scores=[0, 1, 2, 3], alternative="greater").pvalue, 6)
+    0.002216
+    """
+    choice("alternative", alternative, ALTERNATIVES)
+    plan = read_method(method, methods_of(LADDER))
+    running = read_workers(workers), read_progress(progress)
+    found = read_two_way(table, y)
+    require_whole("table", found)
+    rows, columns = _read_scores(found, 0, row_scores), _read_scores(found, 1, column_scores)
+    problem = Trend.of(found.counts, rows, columns, alternative)
+    if problem is None:
+        z, correlation, limit, answer = 0.0, math.nan, 1.0, Answer(no_choice(plan))
+    else:
+        z, correlation, limit = problem.z, problem.correlation, problem.limit().pvalue
+        answer = climb(LADDER, problem, plan, *running)
+    warn_of([answer.caveat])
+    shape = found.counts.shape
+    rising = found.counts[np.ix_(rows.argsort(kind="stable"), columns.argsort(kind="stable"))]
+    return TrendResult(
+        z,
+        **answer.value.fields(),
+        correlation=correlation,
+        row_scores=rows,
+        column_scores=columns,
+        alternative=alternative,
+        asymptotic_pvalue=limit,
+        _title=f"{'Cochran-Armitage' if 2 in shape else 'Linear-by-linear'} test of trend",
+        _crosstab=found,
+        _fourfold=rising[None] if shape == (2, 2) else None,
+    )
+
+
+def _read_scores(table: Crosstab, axis: int, given: Any) -> Floats:
+    """One axis's scores, in the table's order."""
+    name, levels = _SCORES[axis], table.levels[axis]
+    if given is None or isinstance(given, str):
+        if given is not None:
+            choice(name, given, ("midrank",))
+        scores = _as_numbers(levels)
+        if scores is None:
+            _require_order(table, axis)
+            scores = np.arange(len(levels), dtype=float)
+        return scores if given is None else _midranks(scores, table.counts.sum(axis=1 - axis))
+    if isinstance(given, Mapping) or (is_pandas(given, "Series") and not isinstance(levels, range)):
+        given = _by_label(name, given, levels)
+    scores = np.array(read_numbers(name, given).values)
+    if scores.shape != (len(levels),):
+        raise ValueError(
+            f"{name} has shape {scores.shape}; pass one number for each of the {len(levels)} "
+            f"levels {some(levels)}"
+        )
+    if not np.isfinite(scores).all():
+        raise ValueError(f"{name} has {scores[~np.isfinite(scores)][0]}; pass finite numbers")
+    if len(scores) > 1 and (scores == scores[0]).all():
+        raise ValueError(
+            f"{name} are all {scores[0]:g}, which is no order; pass scores that differ"
+        )
+    return scores
+
+
+def _by_label(name: str, given: Any, levels: Any) -> list[Any]:
+    known = dict(given.items())
+    if missing := [level for level in levels if level not in known]:
+        raise ValueError(
+            f"{name} has no score for {some(missing)}, only for {some(known)}; give one for each "
+            "level, or pass plain numbers in the table's order"
+        )
+    return [known[level] for level in levels]
+
+
+def _as_numbers(levels: Any) -> Floats | None:
+    """The labels, if all are finite numbers. A file's header and R's tables hold them as text."""
+    if not all(is_number(level) or isinstance(level, str) for level in levels):
+        return None
+    try:
+        scores = np.array(
+            [float(str(x).replace("_", " ") if isinstance(x, str) else x) for x in levels]
+        )
+    except ValueError:
+        return None
+    return scores if np.isfinite(scores).all() else None
+
+
+def _require_order(table: Crosstab, axis: int) -> None:
+    """Refuse text that has only the alphabet's order; if a table has that order, warn."""
+    levels, name = table.levels[axis], _SCORES[axis]
+    if len(levels) < 3:
+        return
+    subject = f"the levels of {name_of(table, axis)}, {some(levels)},"
+    scores = f"pass {name} by label, as in {{{levels[0]!r}: 0, ...}}"
+    in_r = f"pass {name.replace('_', '.')} with these names"
+    if not table.ordered[axis]:
+        raise ValueError(
+            Message(
+                f"{subject} have no order",
+                f"make them an ordered Categorical, or {scores}",
+                r=f"make them a factor with its levels in order, or {in_r}",
+            )
+        )
+    if table.alphabetical(axis):
+        cause = f"{subject} are in alphabetical order, and are scored in that order"
+        warn(Message(cause, f"to change or confirm it, {scores}", r=f"to confirm it, {in_r}"))
+
+
+def _midranks(scores: Floats, totals: Floats) -> Floats:
+    """The mean rank of each level's cases."""
+    place = np.unique(scores, return_inverse=True)[1]
+    sizes = np.bincount(place, totals)
+    return np.asarray((sizes.cumsum() - (sizes - 1) / 2)[place])
