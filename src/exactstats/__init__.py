@@ -7,6 +7,6 @@ this file is the one list of public names: type checkers read it, and so does th
 from exactstats import _stored  # noqa: F401  (old pickles need it before any name is asked for)
 from exactstats._common.lazy import attach
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = attach(__name__, __file__)

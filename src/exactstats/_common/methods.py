@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from exactstats._common.arguments import either, integer, number, probability
+from exactstats._common.errors import Message
 
 if TYPE_CHECKING:
     from scipy.stats import MonteCarloMethod
@@ -151,7 +152,12 @@ def read_rng(rng: Any) -> "np.random.Generator":
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise ValueError(
-            f"rng={rng!r} is not a seed; pass None, an int from 0 up or a numpy Generator"
+            Message(
+                f"rng={rng!r} is not a seed",
+                "pass None, an int from 0 up or a numpy Generator",
+                r="pass NULL or a whole number from 0 up",
+                argument="rng",
+            )
         ) from None
 
 

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
@@ -19,7 +20,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 import numpy as np
 
 from exactstats._common.arguments import flag, integer
-from exactstats._common.errors import hides_interrupt
+from exactstats._common.errors import Message, hides_interrupt
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")
@@ -34,6 +35,8 @@ _POLL_SECONDS = 0.1
 
 _bar: ContextVar["Progress | None"] = ContextVar("bar", default=None)
 _stop: ContextVar[Any] = ContextVar("stop", default=None)
+_console = threading.Event()
+_unsaid: list[str] = []
 
 
 class Progress:
@@ -67,6 +70,8 @@ class Progress:
             return
         if self._outer is not None:
             return self._outer.advance(0)
+        if _unsaid:
+            _say_unsaid()
         self._done += steps
         if self._tqdm is not None:
             self._tqdm.update(steps)
@@ -83,7 +88,28 @@ class Progress:
 
 def is_watched() -> bool:
     """Whether someone reads `sys.stderr` as it is written: a terminal, a console or a notebook."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if sys.stderr is None:
+        return False
+    return _console.is_set() or "ipykernel" in sys.modules or sys.stderr.isatty()
+
+
+def watch() -> None:
+    """Declare that `sys.stderr` leads to a console, though it may be no terminal."""
+    _console.set()
+
+
+def announce(line: str) -> None:
+    """Tell a watching user. A worker leaves that to the thread that waits for it, since R's
+    console crashes if another thread writes to it."""
+    if is_watched():
+        _unsaid.append(line)
+        if _stop.get() is None:
+            _say_unsaid()
+
+
+def _say_unsaid() -> None:
+    with suppress(IndexError, OSError, ValueError):  # another thread said it, or nobody can hear
+        print(_unsaid.pop(), file=sys.stderr, flush=True)
 
 
 @cache
@@ -107,8 +133,13 @@ def read_workers(workers: object) -> Workers:
         threads = 0
     if threads == 0:
         raise ValueError(
-            f"workers={workers!r} is not usable; pass a number of threads, -1 for all, or a "
-            "callable like map (for Dask, client.get_executor().map)"
+            Message(
+                f"workers={workers!r} is not usable",
+                "pass a number of threads, -1 for all, or a callable like map (for Dask, "
+                "client.get_executor().map)",
+                r="pass a number of threads, or -1 for all",
+                argument="workers",
+            )
         )
     if threads > 0:
         return threads

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from exactstats._common.workers import is_watched
+from exactstats._common.workers import announce
 
 TICK = 0.05
 """A kernel's ledger is a file that grows by one byte for so many seconds."""
@@ -77,9 +77,9 @@ class MachineCode:
             if data[:32] == hashlib.sha256(data[32:]).digest():
                 with suppress(Exception):
                     return CompileResult._rebuild(context, *pickle.loads(data[32:]))
-        if not MachineCode._announced and is_watched():
+        if not MachineCode._announced:
             MachineCode._announced = True
-            print(NOTICE, file=sys.stderr, flush=True)
+            announce(NOTICE)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
