@@ -42,7 +42,7 @@ test_that("counts held as text, and cases held as numbers, are not taken in sile
   expect_refusal(chisquare_exact(c("10", "20", "1,000")), "x holds numbers as text")
   cells <- data.frame(kind = c("a", "b"), n = c("10", "20"))
   expect_refusal(chisquare_exact(cells), "is the text")
-  expect_refusal(chisquare_exact(~kind, data = cells), "is the text")
+  expect_refusal(chisquare_exact(~kind, data = cells), "n holds numbers as text")
   expect_refusal(chisquare_exact(n ~ kind, data = cells), "n is text")
   expect_warning(chisquare_exact(mtcars["am"], method = "asymptotic"), "rows repeat as cases would")
 })

@@ -253,9 +253,10 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     if not (has_headings or (max(sizes) <= 10 and all(coded))):
         return False
     how = "pandas.crosstab" if columns > 1 else "value_counts()"
+    lines = "rows" if len(values) == rows else "columns"
     warn(
         Message(
-            f"{name} is read as a table of counts, though its {rows:,} lines repeat as cases would",
+            f"{name} is read as counts, though its {rows:,} {lines} repeat as cases would",
             f"if each is one case count them with {how}, and if not name the axes",
             r=f"pass table({name}) to count them, or as.table() of a matrix if they are counts",
         )

@@ -26,12 +26,12 @@ from exactstats._common.types import Bools, Floats, Ints
 from exactstats._input.labels import Factor, is_number, loosely, some
 
 _WORDS = re.compile(
-    r"(?<![^\W_])(?:(?:sub|grand|row|col)?tot(?:aa?l(?:[seit]|es)?|aux|ais)?|sums?|summ?[ae]"
-    r"|somm?[ae]?|overall|margin(?:al)?s?|combined|pooled|(?:ins)?gesamt\w*|\w+summe|zusammen"
+    r"(?<![^\W_])(?:(?:sub|grand|row|col)?tot(?:aa?l(?:[seit]|es)?|aux|ais)|sums?|summ?[ae]"
+    r"|soma?|somm[ae]|overall|margin(?:al)?s?|combined|pooled|(?:ins)?gesamt\w*|\w+summe|zusammen"
     r"|ensemble|i alt|samlet|yhteensä|kokku|razem|ogółem|celkem|spolu|összesen|ukupno|skupaj"
     r"|toplam|jumlah|tổng|итого?|всего|сумма|разом|всього|общо|σύνολο|(?:ال)?(?:مجموع|إجمالي)"
     r"|סה.?כ|कुल|योग|รวม|[합총소]?계)(?![^\W_])"
-    r"|^\W*(?:alle?s?|tous|toutes|tod[oa]s|tutt[ie])\b|^[\u03c3∑計计]$|[合总総總小共][计計]|总和"
+    r"|^\W*(?:alle?s?|tous|toutes|tod[oa]s|tutt[ie])\b|^(?:tot|[\u03c3∑計计])$|[合总総總小共][计計]|总和"
 )
 
 # Tuning: the largest chance of a coincidence at which each step is taken.
@@ -78,14 +78,15 @@ def find_totals(
         found += step
         search.leave_out(step)
     labelled = not all(isinstance(factor.levels, range) for factor in factors)
-    suspects, chance = ([], 1.0) if named_only else search.unnamed()
-    if suspects:
+    while not named_only:
+        suspects, chance = search.unnamed()
         wordy = any(not is_number(each.label) for each in suspects)
-        if labelled and chance <= (_LEAVE_OUT_TEXT if wordy or found else _LEAVE_OUT_NUMBER):
-            found += suspects
-            search.leave_out(suspects)
-        elif chance <= _worth_a_warning(labelled, wordy, len(suspects)):
-            _warn_of_kept(name, suspects)
+        if not labelled or chance > (_LEAVE_OUT_TEXT if wordy or found else _LEAVE_OUT_NUMBER):
+            if chance <= _worth_a_warning(labelled, wordy, len(suspects)):
+                _warn_of_kept(name, suspects)
+            break
+        found += suspects
+        search.leave_out(suspects)
     if found and remove:
         labels = some(dict.fromkeys(each.label for each in found))
         warn(

@@ -150,7 +150,8 @@ class Formula:
         while caller.f_back and caller.f_globals.get("__name__", "").startswith("exactstats."):
             caller = caller.f_back
         scope = {**caller.f_globals, **caller.f_locals}
-        formula = _sides(self.text)[1] if self.spec is None else self.spec
+        right = "~" * _uses_patsy() + _sides(self.text)[1]  # or patsy takes any ~ for the divider
+        formula = right if self.spec is None else self.spec
         try:
             matrix, _, _ = handle_formula_data(frame, None, formula, scope, missing="raise")
         except Exception as error:
