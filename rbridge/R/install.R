@@ -15,14 +15,15 @@ install_engine <- function(python = NULL, source = NULL) {
   source <- path.expand(source)
   private <- private_python()
   unlink(stamp_file())
-  if (!is.null(python) || !succeeds(private, "-c", "import pip")) {
+  if (!is.null(python) || !succeeds(private, "-c", "import pip, ssl")) {
     python <- suitable_python(python)
     message("Making a Python environment in ", engine_home(), ", with ", python)
     dir.create(engine_home(), recursive = TRUE, showWarnings = FALSE)
     attempt(python, "-m", "venv", "--clear", engine_home(),
             failure = "Python could not make an environment; on Debian, install python3-venv")
   }
-  needs <- python_says(private, read_needs, file.path(source, "pyproject.toml"))
+  project <- file.path(source, "pyproject.toml")
+  needs <- run_python(private, "-c", read_needs, project, stdout = TRUE, stderr = "")
   message("Installing what the engine needs, which may take minutes: ", toString(needs))
   attempt(private, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", needs,
           failure = "pip failed, as it says above; check the network, and try again")
@@ -92,19 +93,21 @@ suitable_python <- function(python) {
   )
 }
 
-# -I keeps the user's PYTHONPATH and packages out of it.
-python_says <- function(python, code, ...) {
-  system2(python, shQuote(c("-I", "-c", code, ...)), stdout = TRUE)
+# R puts the system's libraries first on the loader's path, where another Python would find the
+# wrong libpython and lose its SSL. -I keeps the user's PYTHONPATH and packages out of it.
+run_python <- function(python, ..., isolated = TRUE, stdout = FALSE, stderr = stdout) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  own <- paste(folders[!grepl("^(/usr)?/lib", folders)], collapse = ":")
+  arguments <- shQuote(c(if (isolated) "-I", ...))
+  suppressWarnings(
+    with_variable("LD_LIBRARY_PATH", own, system2(python, arguments, stdout, stderr))
+  )
 }
 
-succeeds <- function(python, ..., output = FALSE, isolated = TRUE) {
-  arguments <- shQuote(c(if (isolated) "-I", ...))
-  file.exists(python) &&
-    suppressWarnings(system2(python, arguments, stdout = output, stderr = output)) == 0
-}
+succeeds <- function(python, ...) file.exists(python) && run_python(python, ...) == 0
 
 attempt <- function(python, ..., failure) {
-  if (!succeeds(python, ..., output = "")) refuse(failure, kind = "missing_engine")
+  if (!succeeds(python, ..., stdout = "")) refuse(failure, kind = "missing_engine")
 }
 
 # What keeps this session from the private environment, if anything does.
