@@ -1,8 +1,10 @@
 """Measure which method "auto" takes, by cells and n: ``python -m tests.benchmarks.method_map``.
 
-It draws docs/images/method_map.png, or the file given, and takes some minutes.
+It draws docs/images/method_map.png, or the file given, and takes some minutes. With ``--check``
+it lists instead where the methods and p-values differ from those in tests/data/method_map.csv.
 """
 
+import math
 import sys
 import warnings
 
@@ -12,6 +14,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from tests.benchmarks.large import run, typical
+from tests.support import read_csv
 
 CELLS = [3, 4, 6, 9, 15, 30, 100, 1000, 10**4, 10**5, 10**6]
 TOTALS = [10**k for k in range(1, 10)]
@@ -29,11 +32,24 @@ OUTCOMES = {
 }
 
 
-def outcome(null, cells, n, lam):
+def result_at(null, cells, n, lam):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        method = run(typical(null, cells, n, lam)).method
-    return list(OUTCOMES).index(method) + (method == "bounded" and bool(caught))
+        return run(typical(null, cells, n, lam)), bool(caught)
+
+
+def outcome(*case):
+    result, warned = result_at(*case)
+    return list(OUTCOMES).index(result.method) + (result.method == "bounded" and warned)
+
+
+def changes(rows):
+    for row in rows:
+        result, warned = result_at(row["null"], *(int(row[k]) for k in ("cells", "n", "lambda")))
+        tolerance = 1e-4 if result.method == "bounded" else 1e-11
+        same = math.isclose(result.pvalue, float(row["pvalue"]), rel_tol=tolerance)
+        if not same or (result.method, warned) != (row["method"], row["warns"] == "1"):
+            yield f"{row}: now {result.pvalue} by {result.method}{', with a warning' * warned}"
 
 
 def label(value):
@@ -58,4 +74,7 @@ def main(path="docs/images/method_map.png"):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if "--check" in sys.argv:
+        print(*changes(read_csv("method_map.csv")), "checked", sep="\n")
+    else:
+        main(*sys.argv[1:])
