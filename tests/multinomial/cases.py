@@ -2,9 +2,16 @@
 
 import numpy as np
 
+from exactstats._common.budget import Budget
+from exactstats._common.methods import Plan
 from tests.support import read_json
 
 LAMBDAS = [-3, -2, -1, -0.9, -0.5, 0, 2 / 3, 1, 2, 5]
+
+
+def budget(*name, **settings):
+    plan = Plan(*name, **settings)
+    return Budget(plan, plan.work)
 
 
 def weights(name, cells):

@@ -12,7 +12,8 @@ import pytest
 from scipy import stats
 
 import exactstats as es
-from exactstats.multinomial import bounded
+from exactstats._common.budget import Declined
+from exactstats._engines.fourier import bounded
 from tests.multinomial.cases import LAMBDAS, tier, weights
 from tests.support import close, run_python
 
@@ -45,7 +46,7 @@ def test_a_row_gets_the_same_answer_alone(seed):
 def test_rows_either_side_of_the_budget_keep_their_methods():
     p = weights("ramp", 12)
     rng = np.random.default_rng(1)
-    x = np.array([rng.multinomial(100, rng.dirichlet(p * k)) for k in (1e4, 1e4, 10, 3, 2)])
+    x = np.array([rng.multinomial(100, rng.dirichlet(p * k)) for k in (1e4, 10, 0.5, 0.2)])
     x[0] = [4, 5, 6, 7, 8, 8, 9, 10, 10, 10, 11, 12]
     x = np.repeat(x, 2, axis=0)
     batch = es.chisquare_exact(x, p=p, axis=1)
@@ -158,7 +159,7 @@ try:
 except es.TooLargeError as error:
     print(error)
 """
-    assert "method='auto' or 'bounded'" in run_python(script, memory=2**31)
+    assert "use 'auto', 'bounded', " in run_python(script, memory=2**31)
 
 
 def test_max_memory_is_honoured():
@@ -202,7 +203,7 @@ def test_a_sampled_p_value_is_never_zero():
 )
 def test_the_last_resorts(cells, each, method, warning, monkeypatch, recwarn):
     def refuse(*args):
-        raise es.TooLargeError("no room")
+        raise Declined("no room")
 
     monkeypatch.setattr(bounded, "bounded_tail", refuse)
     p = weights("ramp", cells)

@@ -7,18 +7,17 @@ import pytest
 
 from exactstats import ApproximationWarning, BoundedMethod, TooLargeError, power_divergence_exact
 from exactstats._common import workers
-from exactstats._common.methods import Plan
 from exactstats._common.statistics import Statistic
+from exactstats._engines.fourier import bounded_far, spectrum
 from exactstats._engines.fourier.bounded import bounded_tail
 from exactstats._engines.fourier.bounded_cells import Kinds
 from exactstats._engines.fourier.bounded_series import coefficients
+from exactstats._engines.fourier.crowd import Crowd
 from exactstats._engines.fourier.lattice import lattice_tail
-from exactstats._engines.fourier.tables import Meter
 from exactstats._engines.problem import Problem
-from exactstats.multinomial import bounded_far, fourier_crowd, fourier_spectrum
 from tests.benchmarks.containment import both_engines, holds
 from tests.benchmarks.large import simulate, typical
-from tests.multinomial.cases import small_case, tier, weights
+from tests.multinomial.cases import budget, small_case, tier, weights
 from tests.oracles import multinomial as oracle
 from tests.oracles.uniform import pearson, ways_by_pairs
 from tests.support import close
@@ -33,9 +32,9 @@ def ask(counts, p, lam, penalty=None, lower=False):
     return problem, t + problem.slack(t) * (1 if lower else -1), counts
 
 
-def bound(counts, p, lam, plan=None):
+def bound(counts, p, lam, allowed=None):
     problem, level, _ = ask(counts, p, lam)
-    return bounded_tail(problem, level, False, plan or Plan())
+    return bounded_tail(problem, level, False, allowed or budget())
 
 
 def drawn(null, cells, n, away=0):
@@ -66,7 +65,7 @@ def test_bounds_hold_the_brute_force_value(seed):
     for lower in [False] if t == math.inf else [False, True]:
         problem, level, ordered = ask(counts, p, lam, penalty, lower)
         for known in (None, ordered):
-            bounds = bounded_tail(problem, level, lower, Plan(rtol=0.05), known)
+            bounds = bounded_tail(problem, level, lower, budget(rtol=0.05), known)
             assert_holds(bounds, oracle.log(tied + (under if lower else over)))
 
 
@@ -85,7 +84,7 @@ def test_chances_under_an_alternative_with_an_impossible_cell(lam):
     for i in range(1, len(law), 15):
         level = float(law[i - 1][0] + law[i][0]) / 2
         for lower, side in ((False, law[i:]), (True, law[:i])):
-            bounds = bounded_tail(problem, level, lower, Plan())
+            bounds = bounded_tail(problem, level, lower, budget())
             assert_holds(bounds, oracle.log(sum(chance for _, chance in side)))
 
 
@@ -110,7 +109,7 @@ def test_the_estimate_is_much_finer_than_the_bounds(case):
 
 def test_a_finer_tolerance_is_met():
     case = tier("exact")[7]
-    bounds = bound(case["observed"], case["p"], case["lambda_"], Plan(rtol=3e-4))
+    bounds = bound(case["observed"], case["p"], case["lambda_"], budget(rtol=3e-4))
     assert_holds(bounds, math.log(case["pvalue"]))
     assert bounds.met and bounds.log_high - bounds.log_low < 6.1e-4
 
@@ -152,7 +151,7 @@ def test_a_heavy_atom_gives_wide_bounds_and_a_warning_unless_it_is_known():
     law = ways_by_pairs(m, n, 60)
     exact = 1 - Fraction(sum(law[k] for k in range(pairs)), m**n)
     problem, level, ordered = ask(counts, np.ones(m), 1)
-    blind, told = (bounded_tail(problem, level, False, Plan(), x) for x in (None, ordered))
+    blind, told = (bounded_tail(problem, level, False, budget(), x) for x in (None, ordered))
     assert_holds(blind, oracle.log(exact))
     assert_holds(told, oracle.log(exact))
     assert not blind.met and math.exp(blind.log_p) == close(exact, 1e-3)
@@ -166,12 +165,12 @@ def test_a_crowd_of_nearly_equal_cells_matches_the_lattice(z, monkeypatch):
     m = n = 40_000
     equal = np.ones(m)
     t = pearson(m, n, round(n / 2 + z * math.sqrt(m / 2)))
-    exact, _ = lattice_tail(Problem(Statistic(), n, equal, equal), t, False, Plan())
+    exact, _ = lattice_tail(Problem(Statistic(), n, equal, equal), t, False, budget())
     expected = 1 + np.linspace(-1e-9, 1e-9, m)
-    used, factor = [], fourier_crowd.Crowd.factor
-    monkeypatch.setattr(fourier_crowd.Crowd, "factor", lambda *a: used.append(1) or factor(*a))
-    plan = Plan(rtol=0.05, atol=0)
-    bounds = bounded_tail(Problem(Statistic(), n, expected, expected), t - 1, False, plan)
+    used, factor = [], Crowd.factor
+    monkeypatch.setattr(Crowd, "factor", lambda *a: used.append(1) or factor(*a))
+    allowed = budget(rtol=0.05, atol=0)
+    bounds = bounded_tail(Problem(Statistic(), n, expected, expected), t - 1, False, allowed)
     assert used and bounds.met
     assert_holds(bounds, exact)
 
@@ -179,7 +178,7 @@ def test_a_crowd_of_nearly_equal_cells_matches_the_lattice(z, monkeypatch):
 def test_a_crowd_agrees_with_its_cells_multiplied_out(monkeypatch):
     counts, p = drawn("zipf", 20_000, 30_000)
     crowd = bound(counts, p, 0)
-    monkeypatch.setattr(fourier_spectrum, "FEWEST", math.inf)
+    monkeypatch.setattr(spectrum, "FEWEST", math.inf)
     assert crowd.log_p == pytest.approx(bound(counts, p, 0).log_p, abs=1e-4)
 
 
@@ -188,8 +187,8 @@ def test_a_crowd_agrees_with_its_cells_multiplied_out(monkeypatch):
 def test_chernoff_from_coarse_tables_lies_a_little_above_the_tail(lam, bins, monkeypatch):
     monkeypatch.setattr(bounded_far, "_BINS", bins)
     problem, level, _ = ask(*drawn("benford2", 90, 20_000, 0.15), lam)
-    fine = bounded_tail(problem, level, False, Plan())
-    steps = bounded_far.coarse_chernoff(Kinds.of(problem), level, Meter(1e9, 1e9))
+    fine = bounded_tail(problem, level, False, budget())
+    steps = bounded_far.coarse_chernoff(Kinds.of(problem), level, budget())
     best = min(at.exponent for _, at in steps)
     assert fine.log_high < best
     assert best < 0.7 * fine.log_p or bins < 90
@@ -210,17 +209,20 @@ def test_very_many_cells(size):
 
 
 @pytest.mark.parametrize(
-    ("size", "plan"),
-    [(("benford", 9, 10**12), Plan("bounded")), (("zipf", 1000, 10**4), Plan(max_memory=10**5))],
+    ("size", "allowed"),
+    [
+        (("benford", 9, 10**12), budget("bounded")),
+        (("zipf", 1000, 10**4), budget(max_memory=10**5)),
+    ],
 )
-def test_work_past_the_limit_is_refused(size, plan):
-    with pytest.raises(TooLargeError, match=r"operations or .* bytes; merge cells"):
-        bound(*drawn(*size), 0, plan)
+def test_work_past_the_limit_is_refused(size, allowed):
+    with pytest.raises(TooLargeError, match=r"operations or .* bytes"):
+        bound(*drawn(*size), 0, allowed)
 
 
 def test_the_best_bounds_within_the_budget_are_returned():
     case = tier("exact")[7]
-    bounds = bound(case["observed"], case["p"], case["lambda_"], plan=Plan(auto_work=4e6))
+    bounds = bound(case["observed"], case["p"], case["lambda_"], allowed=budget(auto_work=4e6))
     assert_holds(bounds, math.log(case["pvalue"]))
     assert not bounds.met and bounds.log_high - bounds.log_low < 0.3
 

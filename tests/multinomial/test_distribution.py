@@ -12,6 +12,7 @@ from scipy import stats
 
 import exactstats as es
 from docs.examples import which_statistic as study
+from exactstats._common.budget import Declined
 from exactstats.multinomial import quantiles
 from tests.multinomial.cases import small_case, weights
 from tests.oracles import multinomial as oracle
@@ -93,8 +94,8 @@ def test_the_search_by_roots_agrees_with_the_halves(n, p, monkeypatch):
         c = dist.critical_value(0.03)
         return c.t, c.q, c.gamma, dist.ppf(0.2), dist.pmf(c.t)
 
-    def refuse(*args):
-        raise es.TooLargeError
+    def refuse(*args, **options):
+        raise Declined
 
     by_halves = found()
     monkeypatch.setattr(quantiles, "Meeting", refuse)

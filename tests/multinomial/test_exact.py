@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import exactstats as es
-from exactstats.multinomial import exact
+from exactstats._engines.halves import tails
 from tests.multinomial.cases import small_case, tier
 from tests.oracles import multinomial as oracle
 from tests.support import close
@@ -72,7 +72,7 @@ def test_phi_with_a_kink():
 
 @pytest.mark.parametrize("seed", range(80))
 def test_the_walk_on_small_cases(seed, monkeypatch):
-    monkeypatch.setattr(exact, "WALK_FROM", 0)
+    monkeypatch.setattr(tails, "WALK_FROM", 0)
     rng = np.random.default_rng([3, seed])
     while len((case := small_case(rng))[0]) > 3:
         pass
@@ -97,7 +97,7 @@ def test_the_walk_agrees_with_the_halves(seed, monkeypatch):
         return np.array([(r.logpvalue, math.log(r.midpvalue or 1)) for r in found])
 
     walked = results()
-    monkeypatch.setattr(exact, "WALK_FROM", math.inf)
+    monkeypatch.setattr(tails, "WALK_FROM", math.inf)
     assert walked == pytest.approx(results(), rel=1e-12, abs=1e-11)
 
 

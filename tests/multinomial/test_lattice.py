@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from exactstats import TooLargeError, power_divergence_exact
-from exactstats._common.methods import Plan
 from exactstats._common.statistics import Statistic
 from exactstats._engines.fourier.lattice import lattice_tail, lattice_work
 from exactstats._engines.problem import Problem
-from tests.multinomial.cases import tier
+from tests.multinomial.cases import budget, tier
 from tests.oracles.uniform import pearson, ways_by_pairs
 from tests.support import close
 
@@ -24,7 +23,7 @@ def check(m, n, law, pairs):
     under, tied = sum(ways for k, ways in law.items() if k < pairs), law[pairs]
     for lower, tail in ((False, m**n - under), (True, under + tied)):
         wanted = [math.log(ways / m**n) for ways in (tail, tied)]
-        found = lattice_tail(uniform(m, n), pearson(m, n, pairs), lower, Plan())
+        found = lattice_tail(uniform(m, n), pearson(m, n, pairs), lower, budget())
         assert found == pytest.approx(wanted, rel=0, abs=1e-11)
 
 
@@ -53,7 +52,7 @@ def test_sparse_counts(m, n, pairs):
 def test_reference_cases(case):
     m, n = case["cells"], case["n"]
     t = float(((np.array(case["observed"]) - n / m) ** 2).sum() * m / n)
-    assert math.exp(lattice_tail(uniform(m, n), t, False, Plan())[0]) == close(
+    assert math.exp(lattice_tail(uniform(m, n), t, False, budget())[0]) == close(
         case["pvalue"], 2e-11
     )
 
@@ -62,7 +61,7 @@ def test_reference_cases(case):
 def test_a_tail_is_its_ties_and_the_next_tail(m, n, z):
     pairs = round(n * (n - 1) / (2 * m) + z * n / math.sqrt(2 * m))
     here, following = (
-        np.exp(lattice_tail(uniform(m, n), pearson(m, n, k), False, Plan()))
+        np.exp(lattice_tail(uniform(m, n), pearson(m, n, k), False, budget()))
         for k in (pairs, pairs + 1)
     )
     assert here[0] == close(here[1] + following[0])
@@ -70,7 +69,9 @@ def test_a_tail_is_its_ties_and_the_next_tail(m, n, z):
 
 def test_a_tail_too_small_for_a_double_keeps_its_log():
     m, n = 1000, 200
-    log_p, log_tied = lattice_tail(uniform(m, n), pearson(m, n, math.comb(n - 1, 2)), False, Plan())
+    log_p, log_tied = lattice_tail(
+        uniform(m, n), pearson(m, n, math.comb(n - 1, 2)), False, budget()
+    )
     assert log_p == close(math.log(m + m * (m - 1) * n) - n * math.log(m), 1e-14)
     assert log_tied == close(math.log(m * (m - 1) * n) - n * math.log(m), 1e-14)
 
@@ -87,7 +88,7 @@ def test_auto_is_exact_for_one_large_cell_among_many():
 def test_it_declines_what_is_not_on_its_lattice():
     die, t = uniform(6, 30), 4.0
     uneven = np.array([4.0, 5, 5, 5, 5, 6])
-    assert lattice_work(die, t, False) < 1e7
+    assert lattice_work(die, t) < 1e7
     for problem, level in [
         (replace(die, statistic=Statistic(0.0)), t),
         (replace(die, statistic=Statistic(1.0, penalty=1.0)), t),
@@ -95,17 +96,17 @@ def test_it_declines_what_is_not_on_its_lattice():
         (replace(die, means=uneven), t),
         (die, t + 0.1),
     ]:
-        assert lattice_work(problem, level, False) == math.inf
+        assert lattice_work(problem, level) == math.inf
         with pytest.raises(TooLargeError, match="uniform null"):
-            lattice_tail(problem, level, False, Plan())
+            lattice_tail(problem, level, False, budget())
 
 
 def test_work_past_the_limit_is_refused():
-    assert lattice_work(uniform(20, 10**6), 30.0, False) > Plan().work
-    with pytest.raises(TooLargeError, match=r"1e\+09 operations.*method='bounded'"):
-        lattice_tail(uniform(20, 10**6), 30.0, False, Plan())
+    assert lattice_work(uniform(20, 10**6), 30.0) > budget().work
+    with pytest.raises(TooLargeError, match=r"1e\+09 operations"):
+        lattice_tail(uniform(20, 10**6), 30.0, False, budget())
 
 
 def test_a_value_that_no_outcome_has_is_not_certified():
     with pytest.raises(TooLargeError, match="cannot be certified"):
-        lattice_tail(uniform(4, 8), pearson(4, 8, 27), False, Plan())
+        lattice_tail(uniform(4, 8), pearson(4, 8, 27), False, budget())

@@ -2,17 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
-from exactstats._engines.scores import windows
+from exactstats._engines.scores import Spec, windows
 
 DWARFING = 1e4
 """Below this statistic the tie rule is fine enough, however unequal the scores."""
+
+
+class Scoring(Protocol):
+    """How cells score: as `spec` tells the kernels, unless there is a function `phi`."""
+
+    @property
+    def spec(self) -> Spec: ...
+    @property
+    def phi(self) -> object: ...
+    def scores(self, counts: Any, expected: Any) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +43,7 @@ class Problem:
         A cell, a score of it, and the smaller score that stands for it; see `at`.
     """
 
-    statistic: Statistic
+    statistic: Scoring
     n: int
     expected: Floats
     means: Floats
@@ -51,6 +60,12 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether a kernel can work out the scores itself, from ``statistic.spec``."""
         return self.statistic.phi is None and not self.infinite_only and self.lowered is None
+
+    @property
+    def on_lattice(self) -> bool:
+        """Whether all cells score ``(x - e)**2 / e`` with one e, so that T takes even steps."""
+        alike = bool(self.expected[0] == self.expected[-1])
+        return alike and self.is_plain and self.statistic.spec == (1.0, 0.5, False)
 
     def scores(self, cell: Any, counts: Any) -> Floats:
         """The scores of `counts` in the cells with index `cell`; the two broadcast."""

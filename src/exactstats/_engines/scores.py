@@ -4,7 +4,7 @@ A built-in statistic reaches the kernels as a `Spec`: lambda, the weight of an e
 whether outcomes are ordered by probability instead.
 """
 
-from math import log, sqrt
+from math import inf, log, sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +13,12 @@ from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import divergence, half_deviance, log_poisson
 
 Spec: TypeAlias = tuple[float, float, bool]
+
+
+def is_convex(spec: Spec) -> bool:
+    """Whether an empty cell scores what continuity gives it, so that scores are convex at 0 too."""
+    lam, empty, _ = spec
+    return empty == (1 / (lam + 1) if lam > -1 else inf)
 
 
 @inner

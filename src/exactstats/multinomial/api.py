@@ -40,7 +40,8 @@ def power_divergence_exact(
         The expected counts, with the same total. By default all cells are equally likely. If both
         arguments have labels they are matched by label, and an unobserved label counts 0.
     ddof : array_like
-        Degrees of freedom to take off. No exact law exists unless this is 0.
+        Degrees of freedom to take off, which gives the chi-square approximation. With estimated
+        parameters, `goodness_of_fit_exact` and `hardy_weinberg_test` are exact.
     axis : int, tuple of int or None
         The axes along which each test runs.
     lambda_ : float or str, optional

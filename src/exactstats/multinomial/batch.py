@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactstats._common.ladder import Answer
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, PValues
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Progress, Value, Workers, run_tasks
-from exactstats._engines.numerics import stirling_rest
+from exactstats._engines.halves.batch import small_groups
+from exactstats._engines.numerics import log_add, stirling_rest
 from exactstats._engines.problem import DWARFING, Problem
 from exactstats.multinomial.counts import Counts
-from exactstats.multinomial.ladder import SAME_LEVEL, Answer, answer
+from exactstats.multinomial.ladder import SAME_LEVEL, Found, Tests
 
 _SMALL_CHUNK, _LARGE_CHUNK = 4096, 256
 _SMALL_CELLS = 12
@@ -59,14 +61,20 @@ def solve(
 ) -> tuple[PValues, list[int], list[str]]:
     """Return `pvalues` with `rows` set, the rows left to the limit, and any reasons to warn."""
     left, copies = rows, None
+    compiled = setting.statistic.phi is None and setting.plan.name in ("auto", "exact")
     if len(rows) == 1:
-        one = slice(rows[0], rows[0] + 1)
-        tasks = [
-            Chunk(_ONE, counts.n[one], counts.expected(one), counts.t[one], counts.observed[one])
-        ]
+        row = int(rows[0])
+        one = slice(row, row + 1)
+        n, t = counts.n[one], counts.t[one]
+        tasks = [Chunk(_ONE, n, counts.expected(one), t, counts.observed[one])]
+        if compiled and counts.cells[row] <= _SMALL_CELLS and t[0] < _SMALL_LEVEL:
+            [logs] = _small(setting, tasks[0]).tolist()
+            if not math.isnan(logs[0]):
+                pvalues[row] = PValue.exact(logs[setting.lower], log_add(*logs) - math.log(2))
+                return pvalues, [], []
     else:
         left, group, copies = _distinct(counts, rows)
-        if setting.statistic.phi is None and setting.plan.name in ("auto", "exact"):
+        if compiled:
             small = (counts.t[left] < _SMALL_LEVEL) & (counts.cells[left] <= _SMALL_CELLS)
             tasks = _chunks(counts, left[small], group[small], _SMALL_CHUNK)
             logs = np.concatenate(
@@ -142,10 +150,10 @@ def _chunks(counts: Counts, rows: Ints, group: Ints, size: int) -> list[Chunk]:
 
 
 def _small(setting: Setting, chunk: Chunk) -> Floats:
-    from exactstats._engines.halves.batch import small_groups
-
-    out = np.full((len(chunk.levels), 2), math.nan)
-    tests = chunk.bounds, chunk.totals, np.sort(chunk.expected, axis=1).ravel(), chunk.levels
+    out, expected = np.empty((len(chunk.levels), 2)), chunk.expected.copy()
+    out.fill(math.nan)
+    expected.sort()
+    tests = chunk.bounds, chunk.totals, expected.ravel(), chunk.levels
     how = setting.statistic.spec, setting.eps, setting.lower, float(setting.plan.max_memory)
     group = 0
     with Progress(False) as bar:
@@ -155,7 +163,7 @@ def _small(setting: Setting, chunk: Chunk) -> Floats:
     return out
 
 
-def _climb(setting: Setting, chunk: Chunk) -> list[Answer]:
+def _climb(setting: Setting, chunk: Chunk) -> list[Found]:
     answers = []
     for g, (begin, end) in enumerate(pairwise(chunk.bounds.tolist())):
         order = chunk.expected[g].argsort()
@@ -172,7 +180,7 @@ def _climb(setting: Setting, chunk: Chunk) -> list[Answer]:
     return answers
 
 
-def _ask(setting: Setting, problem: Problem, levels: Floats, observed: Floats) -> list[Answer]:
+def _ask(setting: Setting, problem: Problem, levels: Floats, observed: Floats) -> list[Found]:
     def rarest() -> Floats:
         """A p-value is at least the chance of the observed outcome."""
         scores = Statistic(by_probability=True).scores(observed, problem.expected)
@@ -180,9 +188,9 @@ def _ask(setting: Setting, problem: Problem, levels: Floats, observed: Floats) -
 
     if not (problem.infinite_only and setting.lower):
         outcomes = observed if problem.cells > _SMALL_CELLS else None
-        return answer(problem, levels, setting.lower, setting.plan, rarest, outcomes)
+        return Tests(problem, levels, setting.lower, rarest, outcomes).answers(setting.plan)
     # Nothing exceeds an infinite statistic; only the mid-p value needs its chance.
-    [(tied, _)] = answer(problem, levels, False, setting.plan, rarest)
+    [(tied, _)] = Tests(problem, levels, False, rarest).answers(setting.plan)
     if tied is not None and tied.method == "exact":
         return [Answer(PValue.exact(0.0, math.log1p(-tied.pvalue / 2)))]
     return [Answer(PValue.certain(1.0, "bounded" if setting.plan.auto else setting.plan.name))]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from exactstats._common import arguments
+from exactstats._common.budget import Budget
 from exactstats._common.errors import TooLargeError
 from exactstats._common.law import CriticalValue, read_levels
 from exactstats._common.methods import MAX_WORK, Method, Plan, read_method, read_rng
@@ -15,9 +16,11 @@ from exactstats._common.plots import axes_for
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._engines.problem import Problem
+from exactstats._engines.scores import is_convex
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats.multinomial.counts import null_precision
+from exactstats.multinomial.ladder import draw
 from exactstats.multinomial.law import (
     METHODS,
     Law,
@@ -27,7 +30,6 @@ from exactstats.multinomial.law import (
     warn_unless_exact,
 )
 from exactstats.multinomial.quantiles import RAREST_LEVEL, critical_value, edge
-from exactstats.multinomial.sampling import draw_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +49,11 @@ class PowerDivergenceDist:
 
     def __repr__(self) -> str:
         problem = self._problem
-        return f"<law of {problem.statistic.title}: {problem.n:,} counts, {problem.cells:,} cells>"
+        return f"<law of {self._title}: {problem.n:,} counts, {problem.cells:,} cells>"
+
+    @property
+    def _title(self) -> str:
+        return cast(Statistic, self._problem.statistic).title
 
     @property
     def df(self) -> int:
@@ -85,7 +91,8 @@ class PowerDivergenceDist:
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Any:
         """Random values of the statistic; `rng` is a seed or a numpy Generator."""
         shape = () if size is None else tuple(read_sizes("size", size, least=0).ravel().tolist())
-        blocks = draw_statistics(self._problem, math.prod(shape), read_rng(rng))
+        budget = Budget(Plan("monte-carlo", n_resamples=math.prod(shape)), MAX_WORK)
+        blocks, _ = draw(self._problem, read_rng(rng), budget, lambda drawn: drawn)
         return shaped(np.concatenate([np.empty(0), *blocks]), shape)
 
     def atoms(self, low: float = 0.0, high: float = math.inf) -> tuple[Floats, Floats]:
@@ -131,7 +138,7 @@ class PowerDivergenceDist:
         ax.plot(t, [v.pvalue for v in found], ds="steps-post" if steps else "default", label=label)
         grid = np.linspace(t[0], end, 200)
         ax.plot(grid, chdtrc(self.df, grid), "--", label=f"chi-square limit, {self.df} df")
-        ax.set(xlabel=f"t ({self._problem.statistic.title})", ylabel="P(T > t)", yscale="log")
+        ax.set(xlabel=f"t ({self._title})", ylabel="P(T > t)", yscale="log")
         ax.set_ylim(1e-3, 1.3)
         ax.legend()
         return ax
@@ -163,7 +170,7 @@ class PowerDivergenceDist:
         if np.isinf(empty).any():
             return math.inf
         gain = problem.scores(cells, 1) - empty
-        if problem.statistic.penalty is None:
+        if is_convex(problem.statistic.spec):
             return float(empty.sum() + (problem.scores(cells, problem.n) - empty).max())
         best, ranked = 0.0, np.argsort(-gain)
         for j in np.unique(problem.expected, return_index=True)[1]:

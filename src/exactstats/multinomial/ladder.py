@@ -1,26 +1,31 @@
-"""The choice of method for tests that share one problem: exact, bounded, sampled, or the limit."""
+"""The ladder of a goodness-of-fit test: exact, bounded, sampled, or the limit.
+
+Each test climbs alone. Tests of one n and null share their halves and their draws through `Tests`.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, climb
+from exactstats._common.methods import AMPLE, Plan
 from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import Value, simulate
 from exactstats._common.types import Floats
-from exactstats._engines.halves.tails import Tails, exact_tails
+from exactstats._engines.halves.tails import exact_tails
 from exactstats._engines.numerics import log_add
 from exactstats._engines.problem import Problem
-from exactstats.multinomial.sampling import CELL_WORK, count_hits
 
 SAME_LEVEL = 1e-14
 """Statistics this close, relatively, differ by rounding alone and get one answer."""
 
-_SHARING_MARGIN = 8
-_LAST_EFFORT = 10
+_SHARING_MARGIN = 8  # halves are shared only if this many times their work would fit
+_CELL_WORK = 100.0  # to draw and score one cell
 
 WIDE = (
     "the bounds on the p-value are wider than the tolerance, because the statistic's law is too "
@@ -37,136 +42,91 @@ LIMIT = (
     "method='asymptotic' to accept it"
 )
 
-
-class Answer(NamedTuple):
-    """A p-value, or None where the limit must serve, and the reason for a warning if one is due."""
-
-    pvalue: PValue | None
-    caveat: str = ""
+Found: TypeAlias = Answer[PValue | None]
+"""None stands for the chi-square limit, which the caller works out."""
 
 
-def answer(
-    problem: Problem,
-    levels: Floats,
-    lower: bool,
-    plan: Plan,
-    rarest: Callable[[], Floats],
-    observed: Floats | None = None,
-) -> list[Answer]:
-    """Answer a test at each of the ascending `levels`, by the method that it would get alone.
+@dataclass
+class Tests:
+    """Tests of one problem at ascending `levels`, and what has been found for them so far.
 
     `rarest` gives, for each, minus the log of a chance under which its tail cannot fall.
     `observed` has an outcome for each, which tightens bounds where it is a heavy atom.
     """
-    answers: dict[int, Answer] = {}
-    if plan.name in ("auto", "exact"):
-        answers = _exact(problem, levels, lower, plan, rarest)
-    ample = plan.auto and problem.expected[0] > AMPLE
 
-    def missing() -> list[int]:
-        return [i for i in range(len(levels)) if i not in answers]
+    problem: Problem
+    levels: Floats
+    lower: bool
+    rarest: Callable[[], Floats]
+    observed: Floats | None = None
+    exact: dict[int, PValue] = field(default_factory=dict)
+    sampled: tuple[list[int], int] | None = None
 
-    def bound(plan: Plan) -> None:
-        for i in missing():
-            outcome = None if observed is None else observed[i]
-            try:
-                found = bounded_answer(problem, float(levels[i]), lower, plan, outcome)
-            except TooLargeError:
-                if not plan.auto:
-                    raise
-            else:
-                answers[i] = Answer(None) if ample and found.caveat else found
-
-    if plan.name in ("auto", "bounded"):
-        bound(plan)
-    if rest := missing():
-        draws = _draws(problem, plan)
-        if draws and not ample:
-            hits = count_hits(problem, levels[rest], lower, draws, plan).tolist()
-            for i, count in zip(rest, hits, strict=True):
-                answers[i] = Answer(PValue.sampled(count, draws), SAMPLED if plan.auto else "")
-        elif not ample:  # on so many sparse cells the limit can be wrong by orders of magnitude
-            bound(replace(plan, auto_work=_LAST_EFFORT * plan.work))
-    return [answers.get(i, Answer(None, "" if ample else LIMIT)) for i in range(len(levels))]
+    def answers(self, plan: Plan, ladder: "tuple[Rung, ...] | None" = None) -> list[Found]:
+        """Answer each test. Work grows with the level, so the highest goes first: once one fits
+        with room to spare, so do those under it, and they share its halves."""
+        found: list[Found] = []
+        for i in range(len(self.levels) - 1, -1, -1):
+            rungs = ladder or LADDER
+            if found and self.levels[i] >= self.levels[i + 1] / (1 + SAME_LEVEL):
+                rungs = tuple(rung for rung in rungs if rung.method != "exact")
+                if i + 1 in self.exact:
+                    self.exact[i] = self.exact[i + 1]
+            known = self.exact.get(i)
+            found.append(Answer(known) if known else climb(rungs, _Test(self, i), plan))
+        return found[::-1]
 
 
-def _draws(problem: Problem, plan: Plan) -> int:
-    """The draws asked for; for "auto" as many of them as fit, or none if those are too few."""
-    if not plan.auto:
-        return plan.n_resamples
-    fit = int(plan.work / (CELL_WORK * problem.cells))
-    return min(fit, plan.n_resamples) if fit >= FEWEST_DRAWS else 0
+class _Test(NamedTuple):
+    tests: Tests
+    i: int
 
 
-def _exact(
-    problem: Problem, levels: Floats, lower: bool, plan: Plan, rarest: Callable[[], Floats]
-) -> dict[int, Answer]:
-    """Work grows with the level, so once one level fits with room to spare, so do those under it,
-    and they can share its halves."""
-    answers: dict[int, Answer] = {}
-    end = len(levels)
-    while end:
-        if end < len(levels) and levels[end - 1] >= levels[end] / (1 + SAME_LEVEL):
-            end -= 1
-            if end + 1 in answers:
-                answers[end] = answers[end + 1]
-            continue
-        tails, begin = None, 0
-        if end > 1:
-            tails = _attempt(problem, levels, slice(0, end), lower, plan, rarest)
-        if tails is None:
-            begin = end - 1
-            tails = _attempt(problem, levels, slice(begin, end), lower, plan, rarest)
-        if tails is not None:
-            logs = zip(tails.tied_in.tolist(), tails.tied_out.tolist(), strict=True)
-            for i, (log_p, beyond) in enumerate(logs, begin):
-                log_mid = log_p if problem.infinite_only else log_add(log_p, beyond)
-                answers[i] = Answer(PValue.exact(log_p, log_mid - math.log(2)))
-        end = begin
-    return answers
+Rung: TypeAlias = Engine[_Test, PValue | None]
 
 
-def _attempt(
-    problem: Problem,
-    levels: Floats,
-    chosen: slice,
-    lower: bool,
-    plan: Plan,
-    rarest: Callable[[], Floats],
-) -> Tails | None:
-    """The cheaper exact engine for one level; for several, the halves if they are cheaper."""
-    t, count = float(levels[chosen.stop - 1]), chosen.stop - chosen.start
-    on_lattice = math.inf
-    if problem.cells > 3 and problem.expected[0] == problem.expected[-1]:
-        from exactstats._engines.fourier.lattice import lattice_tail, lattice_work
+def _lattice_work(test: _Test) -> float:
+    problem = test.tests.problem
+    if problem.cells <= 3 or not problem.on_lattice:
+        return math.inf
+    from exactstats._engines.fourier.lattice import lattice_work
 
-        on_lattice = lattice_work(problem, t, lower)
+    return lattice_work(problem, float(test.tests.levels[test.i]))
 
-    def meet(work: float) -> Tails:
-        if plan.auto and not lower and _is_hopeless(problem, t):
-            raise TooLargeError
-        return exact_tails(
-            problem, levels[chosen], lower, plan, rarest=lambda: rarest()[chosen].max(), work=work
-        )
 
-    def sum_lattice() -> Tails:
-        log_p, log_tied = lattice_tail(problem, t, lower, plan)
-        share = -math.expm1(min(log_tied - log_p, 0.0))
-        return Tails(np.array([log_p]), np.array([log_p + math.log(share) if share else -math.inf]))
+def _halves(test: _Test, budget: Budget, shared: bool = False) -> PValue:
+    (tests, i), problem = test, test.tests.problem
+    if budget.plan.auto and not tests.lower and _is_hopeless(problem, tests.levels[i]):
+        raise Declined("the exact law is far out of reach")
+    some = slice(0 if shared else i, i + 1)
+    tails = exact_tails(
+        problem, tests.levels[some], tests.lower, budget, lambda: tests.rarest()[some].max()
+    )
+    logs = zip(tails.tied_in.tolist(), tails.tied_out.tolist(), strict=True)
+    for j, (log_p, beyond) in enumerate(logs, some.start):
+        log_mid = log_p if problem.infinite_only else log_add(log_p, beyond)
+        tests.exact[j] = PValue.exact(log_p, log_mid - math.log(2))
+    return tests.exact[i]
 
-    attempts: list[Callable[[], Tails]] = [lambda: meet(plan.work)]
-    if count > 1:
-        attempts = [lambda: meet(min(plan.work / _SHARING_MARGIN, 4 * on_lattice * count))]
-    elif on_lattice <= plan.work:
-        # On a lattice the halves cost several times less than their forecast.
-        attempts = [lambda: meet(4 * on_lattice), sum_lattice, *attempts]
-    for attempt in attempts:
-        try:
-            return attempt()
-        except TooLargeError:
-            if count == 1 and not plan.auto and attempt is attempts[-1]:
-                raise
-    return None
+
+def _shared_halves(test: _Test, budget: Budget) -> PValue:
+    budget.work = min(budget.work / _SHARING_MARGIN, 4 * _lattice_work(test) * (test.i + 1))
+    return _halves(test, budget, shared=True)
+
+
+def _lattice(test: _Test, budget: Budget) -> PValue:
+    """The halves go first if they are cheaper. Here they cost far less than their forecast."""
+    from exactstats._engines.fourier.lattice import lattice_tail
+
+    (tests, i), work = test, _lattice_work(test)
+    budget.require(work)
+    with suppress(Declined):
+        return _halves(test, Budget(budget.plan, min(4 * work, budget.work)))
+    log_p, log_tied = lattice_tail(tests.problem, float(tests.levels[i]), tests.lower, budget)
+    tests.exact[i] = PValue.exact(
+        log_p, log_p + math.log1p(-math.exp(min(log_tied - log_p, 0)) / 2)
+    )
+    return tests.exact[i]
 
 
 def _is_hopeless(problem: Problem, t: float) -> bool:
@@ -179,13 +139,63 @@ def _is_hopeless(problem: Problem, t: float) -> bool:
     return bool((kinds >= 64 and n >= 32) or min(n, m) >= 256 or n * m > 2e7)
 
 
-def bounded_answer(
-    problem: Problem, t: float, lower: bool, plan: Plan, observed: Floats | None = None
-) -> Answer:
-    """Guaranteed bounds on the tail from `t`, ties included."""
+def bounds_at(
+    problem: Problem, t: float, lower: bool, budget: Budget, observed: Floats | None = None
+) -> tuple[PValue, bool]:
+    """Guaranteed bounds on the tail from `t`, ties included, and whether they are tight enough."""
     from exactstats._engines.fourier.bounded import bounded_tail
 
     level = t + problem.slack(t) if lower else t - problem.slack(t)
-    bounds = bounded_tail(problem, level, lower, plan, observed)
-    pvalue = PValue.bounded(bounds.log_low, bounds.log_p, bounds.log_high)
-    return Answer(pvalue, "" if bounds.met else WIDE)
+    bounds = bounded_tail(problem, level, lower, budget, observed)
+    return PValue.bounded(bounds.log_low, bounds.log_p, bounds.log_high), bounds.met
+
+
+def _bounds(test: _Test, budget: Budget) -> Found:
+    tests, i = test
+    observed = None if tests.observed is None else tests.observed[i]
+    pvalue, met = bounds_at(tests.problem, float(tests.levels[i]), tests.lower, budget, observed)
+    if budget.plan.auto and not (met or _scarce(test)):
+        raise Declined("the limit is closer than such wide bounds")
+    return Answer(pvalue, "" if met else WIDE)
+
+
+def _scarce(test: _Test) -> str:
+    return "" if test.tests.problem.expected[0] > AMPLE else "some expected count is small"
+
+
+def draw(
+    problem: Problem, rng: "np.random.Generator", budget: Budget, read: Callable[[Floats], Value]
+) -> tuple[list[Value], int]:
+    """`simulate`, with what `read` makes of each piece's statistics. The pieces go in turn and
+    continue `rng`, so that a seed's values do not depend on how they are cut."""
+    shares, cells = problem.means / problem.means.sum(), np.arange(problem.cells)
+
+    def piece(_: object, size: int) -> Value:
+        return read(problem.scores(cells, rng.multinomial(problem.n, shares, size)).sum(axis=1))
+
+    return simulate(piece, budget, _CELL_WORK * problem.cells, problem.cells)
+
+
+def _sample(test: _Test, budget: Budget) -> PValue:
+    """The draws depend on the seed and the problem alone, so a test gets them in any batch."""
+    tests, problem = test.tests, test.tests.problem
+    if tests.sampled is None:
+        edges = tests.levels + problem.slack(tests.levels) * (1 if tests.lower else -1)
+        rng = budget.plan.generator(problem.n)
+        pieces, draws = draw(problem, rng, budget, lambda drawn: np.sort(drawn).searchsorted(edges))
+        tests.sampled = np.sum(pieces, axis=0).tolist(), draws
+    below, draws = tests.sampled
+    return PValue.sampled(below[test.i] if tests.lower else draws - below[test.i], draws)
+
+
+LADDER: tuple[Rung, ...] = (
+    Engine("exact", _shared_halves, lambda test: "" if test.i else "no test lies under this one"),
+    Engine("exact", _lattice, lambda test: "" if test.tests.problem.on_lattice else "no lattice"),
+    Engine("exact", _halves),
+    Engine("bounded", _bounds),
+    Engine("asymptotic", lambda test, budget: None, _scarce, named=False),
+    Engine("monte-carlo", _sample, caveat=SAMPLED),
+    # On so many sparse cells the limit can be wrong by orders of magnitude.
+    Engine("bounded", _bounds, effort=LAST_EFFORT, named=False),
+    Engine("asymptotic", lambda test, budget: None, caveat=LIMIT),
+)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.errors import ApproximationWarning, TooLargeError, warn
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, chi_square_tail
@@ -15,9 +16,10 @@ from exactstats._engines.halves.tails import PLAIN_RARITY, Meeting
 from exactstats._engines.problem import Problem
 from exactstats._input.numbers import Numbers, read_numbers
 from exactstats.multinomial.counts import MAX_CELLS
-from exactstats.multinomial.ladder import WIDE, answer
+from exactstats.multinomial.ladder import LADDER, WIDE, Tests
 
 METHODS = ("exact", "bounded")
+_LADDER = tuple(replace(rung, named=rung.named and rung.method in METHODS) for rung in LADDER)
 MAX_PAIRS = 2 * 10**7
 """The most values, before equal ones merge, that are ever listed."""
 
@@ -35,12 +37,6 @@ class Law:
     def can_be_infinite(self) -> bool:
         """Whether an empty cell scores infinity."""
         return self.problem.statistic.spec[1] == math.inf
-
-    @property
-    def on_lattice(self) -> bool:
-        """Whether this is Pearson's statistic under a uniform null."""
-        expected = self.problem.expected
-        return self.problem.statistic.is_pearson and expected[0] == expected[-1]
 
     def tails(self, t: Floats, *, lower: bool = False, tied: bool = True) -> list[PValue]:
         """P(T >= t) or, if `lower`, P(T <= t), at each t. Without `tied`, P(T > t)."""
@@ -80,7 +76,7 @@ class Law:
         try:
             return float(self.atoms(t - slack, t + slack, self.plan.work)[1].sum())
         except TooLargeError:
-            if not (self.on_lattice or problem.cells <= 3):
+            if not (problem.on_lattice or problem.cells <= 3):
                 raise
         if abs(self.level(t, False) - t) > slack:
             return 0.0
@@ -91,7 +87,10 @@ class Law:
     def atoms(self, low: float, high: float, work: float) -> tuple[Floats, Floats]:
         """The finite values from `low` up to `high`, with their chances. Tied values are one."""
         problem, rarity = self.problem, min(self._rarest(), PLAIN_RARITY)
-        meeting = Meeting(problem, high, rarity, True, work, self.plan.max_memory)
+        try:
+            meeting = Meeting(problem, high, rarity, True, Budget(self.plan, work), joins=2)
+        except Declined as reason:
+            raise TooLargeError(f"{reason}; use sf() and cdf(), which can give bounds") from None
         pairs = meeting.band(low, high, 0).pairs
         if pairs > MAX_PAIRS or 64 * pairs > self.plan.max_memory:
             raise TooLargeError(
@@ -116,7 +115,7 @@ class Law:
             return t
         slack = self.problem.slack(t)
         t += 0 if tied else 2 * slack
-        if not self.on_lattice:
+        if not self.problem.on_lattice:
             return t
         # T is m - n, plus 2m/n for each pair of counts that share a cell.
         n, m = self.problem.n, self.problem.cells
@@ -133,7 +132,7 @@ class Law:
     def _climb(self, problem: Problem, levels: Floats, lower: bool) -> list[PValue]:
         found = []
         rarest = np.full(len(levels), self._rarest())
-        answers = answer(problem, levels, lower, self.plan, lambda: rarest)
+        answers = Tests(problem, levels, lower, lambda: rarest).answers(self.plan, _LADDER)
         for level, (pvalue, caveat) in zip(levels, answers, strict=True):
             if pvalue is None:
                 pvalue = self._limit(problem, level, lower)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.errors import ApproximationWarning, warn
+from exactstats._common.ladder import warn_of
 from exactstats._common.methods import AMPLE, Plan, read_method
 from exactstats._common.pvalues import PValue, PValues
 from exactstats._common.statistics import Statistic
@@ -80,7 +80,7 @@ def goodness_of_fit(
         tails = limit_pvalue(at, df, cells, lower)
         pvalues.set_asymptotic(chosen, *(values.ravel()[chosen] for values in tails))
     if caveats:
-        warn("; also, ".join(caveats), ApproximationWarning)
+        warn_of(caveats)
 
     fields = pvalues.fields(shape)
     return GoodnessOfFitResult(
@@ -116,9 +116,11 @@ def _read_ddof(ddof: Any, shape: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]
 
 def _without_exact_law(counts: Counts, ddof: Any, plan: Plan) -> list[str]:
     """Refuse a named method, or give the reason to warn, where only the limit exists."""
-    rows = counts.n >= 0
+    rows, lack, other = counts.n >= 0, "no exact law exists", ""
     if ddof.any():
         cause = f"ddof={ddof.tolist()} says that parameters were estimated"
+        lack = "the null is not fully known here"
+        other = ", or for an exact test use goodness_of_fit_exact or hardy_weinberg_test"
     elif (rows := counts.unmatched).any():
         cause = "the totals of f_obs and f_exp differ"
     elif (rows := counts.fractional & (counts.n > 0)).any():
@@ -128,15 +130,14 @@ def _without_exact_law(counts: Counts, ddof: Any, plan: Plan) -> list[str]:
         return []
     if not plan.auto:
         raise ValueError(
-            f"method={plan.name!r} needs the exact law of the counts, and there is none, because "
-            f"{cause}; pass method='asymptotic'"
+            f"method={plan.name!r} cannot run: {cause}, so {lack}; pass method='asymptotic'{other}"
         )
     expected = counts.expected(rows)
     if not ((expected > 0) & (expected <= AMPLE)).any():
         return []
     return [
-        f"{cause}, so no exact law exists and the p-value is the chi-square approximation; pass "
-        "method='asymptotic' to accept it"
+        f"{cause}, so {lack}, and the p-value is the chi-square approximation; pass "
+        f"method='asymptotic' to accept it{other}"
     ]
 
 

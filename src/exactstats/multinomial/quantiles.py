@@ -8,18 +8,19 @@ found instead, by whichever engine does.
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, gammaincinv, gammaln
 
-from exactstats._common.errors import TooLargeError
+from exactstats._common.budget import Budget
+from exactstats._common.ladder import Engine, climb
 from exactstats._common.law import LEVEL_SLACK, CriticalValue
 from exactstats._common.pvalues import PValue
 from exactstats._engines.halves.tails import PLAIN_RARITY, Band, Meeting, is_walked
 from exactstats._engines.problem import Problem
-from exactstats.multinomial.ladder import bounded_answer
+from exactstats.multinomial.ladder import bounds_at
 from exactstats.multinomial.law import MAX_PAIRS, Law
 
 RAREST_LEVEL = 1e-250
@@ -52,22 +53,32 @@ def edge(law: Law, q: float, lower: bool) -> Edge:
         side = law.infinite(complement=lower)
         if side.pvalue < target if lower else side.pvalue > target:
             return Edge(math.inf, 0.0, 1 - side.pvalue if lower else side.pvalue, side.method)
-    problem, plan = law.problem, law.plan
-    work, other_way = plan.work, is_walked(problem)
-    if other_way:
-        work = min(work, _SEARCH_STEPS * 1e4 * math.sqrt(problem.n))
-    elif law.on_lattice:
+    return climb(_LADDER, _Quantile(law, target, lower), law.plan).value
+
+
+class _Quantile(NamedTuple):
+    """The value at which a law's tail, the `lower` or the upper, crosses `target`."""
+
+    law: Law
+    target: float
+    lower: bool
+
+    def tail_work(self) -> float:
+        """The operations for one exact tail without the halves; infinite if there is no way."""
+        problem = self.law.problem
+        if is_walked(problem):
+            return 1e4 * math.sqrt(problem.n)
+        if not problem.on_lattice:
+            return math.inf
         from exactstats._engines.fourier.lattice import lattice_work
 
-        each = lattice_work(problem, law.level(_limit_quantile(law, q, lower), lower), lower)
-        work, other_way = min(work, _SEARCH_STEPS * (each + 1e5)), each <= plan.work
-    if plan.name != "bounded":
-        try:
-            return _by_halves(law, target, lower, work)
-        except TooLargeError:
-            if not (other_way or plan.auto):
-                raise
-    return _by_roots(law, target, lower, other_way and plan.name != "bounded")
+        level = self.law.level(_limit_quantile(*self), self.lower)
+        return lattice_work(problem, level) + 1e5
+
+    def needs_halves(self) -> str:
+        """The objection to a search by exact roots."""
+        fits = is_walked(self.law.problem) or self.tail_work() <= self.law.plan.work
+        return "" if fits else "only the halves are exact here"
 
 
 def _limit_quantile(law: Law, q: float, lower: bool) -> float:
@@ -87,8 +98,9 @@ def _mean_excess(problem: Problem) -> float:
     return max(float((np.minimum((chances * scores).sum(axis=1), 1.5) - 1).sum()), 0.0)
 
 
-def _by_halves(law: Law, target: float, lower: bool, work: float) -> Edge:
-    problem = law.problem
+def _by_halves(quantile: _Quantile, budget: Budget) -> Edge:
+    (law, target, lower), problem = quantile, quantile.law.problem
+    budget.work = min(budget.work, _SEARCH_STEPS * quantile.tail_work())
     rarity = min(1 - math.log(target), PLAIN_RARITY)
     goal = _limit_quantile(law, target, lower)
 
@@ -105,8 +117,8 @@ def _by_halves(law: Law, target: float, lower: bool, work: float) -> Edge:
     start = goal + _mean_excess(problem)
     low, top, most = start - min(0.1 * spread, 0.05 * start), start + 0.25 * spread, 2.0
     while True:
-        meeting = Meeting(problem, top * 1.0001, rarity, lower, work, law.plan.max_memory)
-        room = int(min(1000 + meeting.work / 60, MAX_PAIRS, law.plan.max_memory / 256))
+        meeting = Meeting(problem, top * 1.0001, rarity, lower, budget, joins=4)
+        room = int(min(1000 + meeting.work / 60, MAX_PAIRS, budget.memory / 256))
         band = meeting.band(low, top, room)
         if is_past(band.at_high):
             break
@@ -160,11 +172,12 @@ def _within(meeting: Meeting, band: Band, low: float, high: float, target: float
     return Edge(t, float(beyond), float(masses[a:b].sum()))
 
 
-def _by_roots(law: Law, target: float, lower: bool, exact: bool) -> Edge:
-    """With bounds, the value returned is sure to be at or past the quantile."""
+def _by_roots(exact: bool, quantile: _Quantile, budget: Budget) -> Edge:
+    """With bounds, the value returned is sure to be at or past the quantile. Each tail has a
+    budget of its own."""
     from scipy.optimize import brentq
 
-    problem = law.problem
+    (law, target, lower), problem = quantile, quantile.law.problem
     goal, spread = _limit_quantile(law, target, lower), math.sqrt(2 * (problem.cells - 1))
     seen: dict[float, PValue] = {}
 
@@ -172,9 +185,7 @@ def _by_roots(law: Law, target: float, lower: bool, exact: bool) -> Edge:
     def tail(t: float) -> PValue:
         if exact:
             return law.tails(np.array([t]), lower=lower)[0]
-        pvalue = bounded_answer(problem, t, lower, law.plan).pvalue
-        assert pvalue is not None
-        return pvalue
+        return bounds_at(problem, t, lower, replace(budget))[0]
 
     def excess(t: float) -> float:
         """Positive where the quantile lies under t."""
@@ -200,8 +211,15 @@ def _by_roots(law: Law, target: float, lower: bool, exact: bool) -> Edge:
         law.note("bounded")
         return Edge(t, seen[t].pvalue, 0.0, "bounded")
     t = law.level(t if lower else max(t for t in list(seen) if excess(t) < 0), lower)
-    if not law.on_lattice:
+    if not problem.on_lattice:
         t += problem.slack(t) * (1 if lower else -1)
     [reached], [beyond] = (law.tails(np.array([t]), tied=tied) for tied in (True, False))
     method = reached.method if reached.method != "exact" else beyond.method
     return Edge(t, beyond.pvalue, reached.pvalue - beyond.pvalue, method)
+
+
+_LADDER: tuple[Engine[_Quantile, Edge], ...] = (
+    Engine("exact", _by_halves),
+    Engine("exact", partial(_by_roots, True), _Quantile.needs_halves),
+    Engine("bounded", partial(_by_roots, False)),
+)

@@ -2,7 +2,7 @@
 
 The engine works on the smaller side of the level, and takes the complement if the other was asked
 for. It tables the counts that matter at a guessed rarity (`bounded_cells`), tilts the table to the
-level (`fourier_tables`), and adds frequencies until the bounds are tight enough
+level (`tables`), and adds frequencies until the bounds are tight enough
 (`bounded_series`). If the tail proves rarer than guessed, it starts over with wider windows. Every
 step yields true bounds, so the answer is their intersection, wherever the budget runs out.
 """
@@ -13,15 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import Plan
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.types import Floats
 from exactstats._engines.fourier.bounded_cells import PILOT, Kinds, lower_side, soften, upper_side
 from exactstats._engines.fourier.bounded_far import any_empty, coarse_chernoff
 from exactstats._engines.fourier.bounded_series import Series, log_rounding
 from exactstats._engines.fourier.bounded_spikes import close_gap
 from exactstats._engines.fourier.spectrum import Spectrum
-from exactstats._engines.fourier.tables import Meter, SpentError, Table
+from exactstats._engines.fourier.tables import Table
 from exactstats._engines.numerics import EPS, log_add
 from exactstats._engines.problem import Problem
 
@@ -44,7 +43,7 @@ class Bounds(NamedTuple):
 
 
 def bounded_tail(
-    problem: Problem, level: float, lower: bool, plan: Plan, observed: Floats | None = None
+    problem: Problem, level: float, lower: bool, budget: Budget, observed: Floats | None = None
 ) -> Bounds:
     """Bound P(T >= level), or P(T <= level) if `lower`.
 
@@ -54,17 +53,16 @@ def bounded_tail(
     """
     if level <= 0 and not lower:
         return Bounds(0.0, 0.0, 0.0, True)
-    search = _Search(Kinds.of(problem), level, lower, plan, observed)
-    with suppress(SpentError):
+    search = _Search(Kinds.of(problem), level, lower, budget, observed)
+    with suppress(Declined):
         search.run()
     if not (search.estimated or search.satisfied or search.tabled):
-        with suppress(SpentError):
+        with suppress(Declined):
             search.fall_back()
     if not search.estimated and not search.met:
-        raise TooLargeError(
+        raise Declined(
             f"bounds for {problem.cells:,} cells and n = {problem.n:,} would take more than "
-            f"{plan.work:.0e} operations or {plan.max_memory:,} bytes; merge cells, or use "
-            "method='monte-carlo' or 'asymptotic'"
+            f"{search.work:.0e} operations or {budget.memory:,} bytes"
         )
     return Bounds(*search.asked, search.met)
 
@@ -89,17 +87,17 @@ class _Search:
     """The best bounds so far on one side of the level, and the steps that improve them."""
 
     def __init__(
-        self, kinds: Kinds, level: float, lower: bool, plan: Plan, observed: Floats | None
+        self, kinds: Kinds, level: float, lower: bool, budget: Budget, observed: Floats | None
     ) -> None:
-        self.kinds, self.level, self.lower, self.plan = kinds, level, lower, plan
-        self.observed, self.meter = observed, Meter(plan.work, plan.max_memory)
+        self.kinds, self.level, self.lower, self.plan = kinds, level, lower, budget.plan
+        self.observed, self.budget, self.work = observed, budget, budget.work
         self.below: bool | None = None  # whether the side under the level is the one worked on
         self.low, self.guess, self.high = -math.inf, 0.0, 0.0
         self.atom, self.offset = -math.inf, 0.0  # known ties, and their distance from the level
         self.whole = False  # whether the table keeps the outcomes outside the tail too
         self.tabled = False  # whether the windows were wide enough
         self.estimated = False  # whether a Fourier sum has been made
-        self.rtol = min(plan.rtol, _WISH)
+        self.rtol = min(self.plan.rtol, _WISH)
         least_share = kinds.means[kinds.means > 0].min()
         self.rarest = kinds.problem.n * (math.log(least_share) - math.log(kinds.problem.n)) - 1
 
@@ -145,14 +143,14 @@ class _Search:
         if self.high < self.rarest:  # no outcome is that rare
             self.low = self.high = -math.inf
         if self.met and not was_met:
-            self.meter.limit = min(self.meter.limit, 2 * self.meter.spent + _MODEST)
+            self.budget.work = min(self.budget.work, 2 * self.budget.spent + _MODEST)
 
     def choose_side(self, below: bool) -> None:
         self.below, problem = below, self.kinds.problem
         if self.observed is not None and not problem.infinite_only:
             t = float(problem.scores(np.arange(problem.cells), self.observed).sum())
             self.offset = abs(t - self.level) + 64 * EPS * t
-            self.meter.spend(100 * len(self.observed))
+            self.budget.spend(100 * len(self.observed))
             chance = self.kinds.log_chance(self.observed)
             self.atom = chance - 1e-9 * (1 - chance) - 400 * EPS * len(self.observed)
             if self.flipped:
@@ -172,11 +170,11 @@ class _Search:
             tried, rarity = rarity, self.attempt(rarity)
             if self.satisfied:
                 return
-            if rarity is not None and self.meter.spent > _CHEAP and tried < enough < rarity:
+            if rarity is not None and self.budget.spent > _CHEAP and tried < enough < rarity:
                 rarity = enough  # first make sure of atol
 
     def count_empty_cells(self) -> None:
-        self.meter.spend(100 * len(self.kinds.cell))
+        self.budget.spend(100 * len(self.kinds.cell))
         if (found := any_empty(self.kinds)) is None:
             return
         log_sum, log_none = found
@@ -227,7 +225,7 @@ class _Search:
 
     def side(self, rarity: float, depth: float, log_error: float) -> tuple[Table | None, float]:
         """The table of the smaller side, and a bound on the log chance of what it misses."""
-        table, lost = self.kinds.table(self.level, depth, self.meter)
+        table, lost = self.kinds.table(self.level, depth, self.budget)
         if table.level <= 0 and self.below is None:
             self.choose_side(below=True)
         self.whole = False
@@ -275,7 +273,7 @@ class _Search:
 
     def refine(self, series: Series, lost: float) -> None:
         """Add frequencies while they help. The gap should fall as 1 / degree."""
-        degree, began = PILOT, self.meter.spent
+        degree, began = PILOT, self.budget.spent
         history: list[tuple[int, float]] = []
         while True:
             try:
@@ -289,12 +287,12 @@ class _Search:
                 return
             if degree < series.decay:  # so far out that the pilot says nothing
                 if self.met:
-                    self.meter.require((self.meter.spent - began) * series.decay / degree / 3)
+                    self.budget.require((self.budget.spent - began) * series.decay / degree / 3)
                 degree = int(series.decay) + 1
                 continue
             history.append((degree, gap))
             stalled = any(4 * d <= degree and gap > g * (d / degree) ** 0.17 for d, g in history)
-            if (stalled and self.meter.spent - began > _CHEAP) or gap <= 0:
+            if (stalled and self.budget.spent - began > _CHEAP) or gap <= 0:
                 return
             growth = 1.03 * gap / max(unit - rest, 0.3 * unit, 1e-300)
             growth = max(growth, 1.05 ** len(history) ** 1.5)  # each miss calls for a longer step
@@ -316,10 +314,10 @@ class _Search:
         """Try Chernoff's bound on the upper side from coarse tables."""
         if self.below or (self.met and self.flipped):
             return
-        self.meter.limit = min(self.plan.work, self.meter.spent + _MODEST)
+        self.budget.work = min(self.work, self.budget.spent + _MODEST)
         if self.below is None:
             self.choose_side(below=False)
-        for table, at in coarse_chernoff(self.kinds, self.level, self.meter):
+        for table, at in coarse_chernoff(self.kinds, self.level, self.budget):
             high = at.exponent + log_rounding(table, at)
             if high < self.high:
                 self.narrow(-math.inf, high - math.log(2 * math.pi * at.var_x + 1) / 2, high)

@@ -11,9 +11,10 @@ from typing import Self
 
 import numpy as np
 
+from exactstats._common.budget import Budget
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.fourier.spectrum import BYTES_PER_NODE, fft_work
-from exactstats._engines.fourier.tables import Meter, Table, Tilt, log_weights, starts
+from exactstats._engines.fourier.tables import Table, Tilt, log_weights, starts
 from exactstats._engines.numerics import log_poisson
 from exactstats._engines.problem import Problem
 from exactstats._engines.scores import windows
@@ -60,19 +61,19 @@ class Kinds:
         weight = float(log_weights(counts, problem.means).sum())
         return ways + weight - log_poisson(problem.n, problem.n)
 
-    def table(self, level: float, depth: float, meter: Meter) -> tuple[Table, float]:
+    def table(self, level: float, depth: float, budget: Budget) -> tuple[Table, float]:
         """The table of counts whose chance passes ``exp(-depth)``, and a bound on the log chance
         of all other outcomes. Each cell's least finite score is moved to 0."""
         n, kinds = self.problem.n, len(self.cell)
-        meter.require(1100 * kinds)
-        meter.spend(2e5 + 250 * kinds)
+        budget.require(1100 * kinds)
+        budget.spend(2e5 + 250 * kinds)
         low, high = np.empty((2, kinds), np.int64)
         windows(float(n), self.means, depth, low, high)
         widths = (high - low + 1).astype(float)
         entries = float(widths.sum())
         nodes = math.sqrt(float((self.copies * widths**2).sum()) * 2 / depth) + 1
         by_fft = PILOT * min(kinds, 4) * fft_work(nodes) if entries > 200 * kinds else 0
-        meter.require(
+        budget.require(
             110 * entries + 400 * kinds + by_fft,
             _BYTES_PER_ENTRY * entries + 100 * kinds + BYTES_PER_NODE * nodes,
         )
@@ -87,7 +88,7 @@ class Kinds:
                 high[some] - low[some] + 1,
                 some.stop,
             )
-            meter.spend(40 * (part.stop - part.start))
+            budget.spend(40 * (part.stop - part.start))
             counts = np.arange(float(part.start), part.stop) + (low[some] - start[some]).repeat(
                 sizes
             )
@@ -101,7 +102,7 @@ class Kinds:
             f *= _HUGE / level
             level = _HUGE
         total = n - float((centre * self.copies).sum())
-        table = Table(start, self.copies, x, f, log_w, total, level, log_poisson(n, n), meter)
+        table = Table(start, self.copies, x, f, log_w, total, level, log_poisson(n, n), budget)
         open_ends = ((low > 0) * 1 + (high < n)) * (self.means > 0) * (self.means < n)
         cut = float((open_ends * self.copies).sum())
         return table, math.log(cut) - depth if cut else -math.inf

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactstats._common.budget import Budget
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._engines.fourier.bounded_cells import Kinds
-from exactstats._engines.fourier.tables import Meter, Table, Tilt, log_weights, starts
+from exactstats._engines.fourier.tables import Table, Tilt, log_weights, starts
 from exactstats._engines.numerics import log_poisson
 from exactstats._engines.problem import Problem
 
@@ -67,7 +68,7 @@ def _bin(kinds: Kinds) -> _Bins:
     return _Bins(np.column_stack([first, first + copies - 1]), copies, np.exp(middle), spread)
 
 
-def coarse_chernoff(kinds: Kinds, level: float, meter: Meter) -> Iterator[tuple[Table, Tilt]]:
+def coarse_chernoff(kinds: Kinds, level: float, budget: Budget) -> Iterator[tuple[Table, Tilt]]:
     """Ever better tilts whose exponents bound log P(T >= level), at a cost that hardly grows with
     n or with the cells.
 
@@ -80,10 +81,10 @@ def coarse_chernoff(kinds: Kinds, level: float, meter: Meter) -> Iterator[tuple[
     first or last cell bounds it; and by convexity again, weights at their mean serve for all if
     raised by cosh(spread * (count - mean)).
     """
-    meter.spend(20 * kinds.problem.cells)
+    budget.spend(20 * kinds.problem.cells)
     bins = _bin(kinds)
     n, means = kinds.problem.n, bins.means[:, None]
-    meter.require(2e4 * len(means), 2e4 * len(means))
+    budget.require(2e4 * len(means), 2e4 * len(means))
     steps = np.r_[0, 1, 1.6 ** np.arange(1.5, math.log(n + 1, 1.6) + 3)]
     away = np.sqrt(means + 1) * np.r_[-steps, steps]
     fixed = np.broadcast_to([0, 1, 2, n + 1], (len(means), 4))
@@ -93,7 +94,7 @@ def coarse_chernoff(kinds: Kinds, level: float, meter: Meter) -> Iterator[tuple[
     first, last = edges[kind, column], edges[kind, column + 1] - 1
     s = r = 0.0
     while True:
-        table, flaw = _ends(kinds.problem, bins, kind, first, last, level, meter)
+        table, flaw = _ends(kinds.problem, bins, kind, first, last, level, budget)
         at = table.tilt(s, r)
         yield table, (at := table.descend(at, free=True))
         s, r = at.s, at.r
@@ -113,11 +114,11 @@ def _ends(
     first: Floats,
     last: Floats,
     level: float,
-    meter: Meter,
+    budget: Budget,
 ) -> tuple[Table, Floats]:
     """The table of the blocks' ends, and about how many nats each block's weight is too high."""
-    meter.require(0, 400 * len(kind))
-    meter.spend(3e5 + 300 * len(kind))
+    budget.require(0, 400 * len(kind))
+    budget.spend(3e5 + 300 * len(kind))
     n, means, counts = problem.n, bins.means[kind], np.column_stack([first, last])
     middle = np.floor((first + last) / 2)
     slope = np.log(np.where(last > first, means / (middle + 0.5), 1))
@@ -132,7 +133,7 @@ def _ends(
     x, total = counts - centre[kind, None], n - float((centre * bins.copies).sum())
     entries = x.ravel(), f.ravel() / level, log_w.ravel()
     start = starts(2 * np.bincount(kind))
-    table = Table(start, bins.copies, *entries, total, 1.0, log_poisson(n, n), meter)
+    table = Table(start, bins.copies, *entries, total, 1.0, log_poisson(n, n), budget)
     return table, (last - first) ** 2 / (8 * middle + 8) + capped * np.abs(np.diff(log_w)[:, 0])
 
 

@@ -119,8 +119,8 @@ class Series:
     def extend(self, degree: int) -> None:
         """Add the frequencies under `degree`. Those done are kept if the budget runs out."""
         values, errors = [self.values], [self.errors]
-        self.spectrum.meter.require(0, 200 * degree)
-        self.spectrum.meter.spend(2e5 + 300 * degree)
+        self.spectrum.budget.require(0, 200 * degree)
+        self.spectrum.budget.spend(2e5 + 300 * degree)
         try:
             for block in self.spectrum.blocks(len(self.values), degree):
                 values.append(block.sums())

@@ -53,7 +53,7 @@ def close_gap(table: Table, log_error: float) -> Table | None:
 
 def _with_cell(table: Table, merged: Bools, x: Floats, f: Floats, log_w: Floats) -> Table:
     """The table with one given cell in place of the `merged` kinds."""
-    table.meter.spend(1e5 + 10 * len(table.x))
+    table.budget.spend(1e5 + 10 * len(table.x))
     sizes = np.diff(table.start)
     others = np.repeat(~merged, sizes)
     return replace(
@@ -95,7 +95,7 @@ class _Merger:
 
     def join(self, a: Floats, b: Floats, share: float) -> Floats:
         """All pairs of entries but those that weigh under ``exp(share)`` in all."""
-        self.table.meter.spend(1e5 + 100 * a.shape[1] * b.shape[1])
+        self.table.budget.spend(1e5 + 100 * a.shape[1] * b.shape[1])
         pairs = (a[:, :, None] + b[:, None, :]).reshape(3, -1)
         pairs = pairs[:, pairs[2] > share - math.log(pairs.shape[1] + 1)]
         pairs[1] = np.minimum(pairs[1], self.cap)

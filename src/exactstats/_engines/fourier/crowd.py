@@ -38,7 +38,7 @@ class Crowd(NamedTuple):
         shares = np.empty((2, len(table.copies)))
 
         def crowd_of(members: Bools) -> Crowd:
-            table.meter.spend(6 * len(table.x) + 50 * len(members))
+            table.budget.spend(6 * len(table.x) + 50 * len(members))
             sums = np.zeros(14)
             fourier_tilt.moments(*cells, members, shares, sums)
             return cls(members, at.slope, sums)

@@ -8,18 +8,16 @@ summed along the way, and an answer whose digits they do not certify is refused.
 
 import math
 
-from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import Plan
+from exactstats._common.budget import Budget, Declined
 from exactstats._engines.fourier.lattice_parts import NEGLIGIBLE, PRECISION, Parts
 from exactstats._engines.fourier.spectrum import fft_work
-from exactstats._engines.fourier.tables import Meter, SpentError
 from exactstats._engines.numerics import half_deviance
 from exactstats._engines.problem import Problem
 
 _LARGEST = 1e10  # level; past this, neighbouring values of the statistic would count as tied
 
 
-def lattice_work(problem: Problem, t: float, lower: bool) -> float:
+def lattice_work(problem: Problem, t: float) -> float:
     """The operations that `lattice_tail` should take, for either tail; infinite where it does
     not apply."""
     level = _level(problem, t)
@@ -42,39 +40,28 @@ def lattice_work(problem: Problem, t: float, lower: bool) -> float:
     return parts * (1.2e6 + 200 * period + (1.4 + 15 / m) * screened * row)
 
 
-def lattice_tail(problem: Problem, t: float, lower: bool, plan: Plan) -> tuple[float, float]:
+def lattice_tail(problem: Problem, t: float, lower: bool, budget: Budget) -> tuple[float, float]:
     """The log of P(T >= t), or of P(T <= t) if `lower`, and the log of P(T = t)."""
     level = _level(problem, t)
     if level is None:
-        raise TooLargeError("the lattice route needs Pearson's statistic and a uniform null")
-    m, n, meter = problem.cells, problem.n, Meter(plan.work, plan.max_memory)
+        raise Declined("the lattice route needs Pearson's statistic and a uniform null")
+    m, n = problem.cells, problem.n
     rarity, hint = min(_rarities(m, n, t)) + math.log(level + 1) + 5, math.inf
-    try:
-        for _ in range(4):
-            parts = Parts(m, n, level, rarity - NEGLIGIBLE + math.log(2 * m), hint, meter)
-            if (answer := parts.answer(lower)) is not None:
-                return answer
-            found = parts.log_tied
-            if found > max(-rarity, hint - 1):  # nothing new was learnt
-                break
-            rarity, hint = max(rarity, min(3 - found, 3 * rarity)), max(found, -3 * rarity)
-    except SpentError:
-        raise TooLargeError(
-            f"the exact p-value for {m:,} equal cells and n = {n:,} would take more than "
-            f"{plan.work:.0e} operations or {plan.max_memory:,} bytes; use method='bounded'"
-        ) from None
-    raise TooLargeError(
-        f"the exact p-value for {m:,} equal cells and n = {n:,} cannot be certified to "
-        f"{PRECISION:g} at this statistic; use method='bounded'"
-    )
+    for _ in range(4):
+        parts = Parts(m, n, level, rarity - NEGLIGIBLE + math.log(2 * m), hint, budget)
+        if (answer := parts.answer(lower)) is not None:
+            return answer
+        found = parts.log_tied
+        if found > max(-rarity, hint - 1):  # nothing new was learnt
+            break
+        rarity, hint = max(rarity, min(3 - found, 3 * rarity)), max(found, -3 * rarity)
+    raise Declined(f"the sum over {m:,} equal cells cannot be certified to {PRECISION:g} here")
 
 
 def _level(problem: Problem, t: float) -> int | None:
     """The value of S at which the statistic is `t`, if the lattice applies."""
-    mean = problem.expected[0]
-    if not (problem.statistic.is_pearson and problem.is_plain and problem.expected[-1] == mean):
-        return None
-    if problem.means is not problem.expected and not (problem.means == mean).all():
+    alike = problem.means is problem.expected or (problem.means == problem.expected).all()
+    if not (problem.on_lattice and alike):
         return None
     m, n = problem.cells, problem.n
     level = (t * n - (n % m) * (m - n % m)) / (2 * m)

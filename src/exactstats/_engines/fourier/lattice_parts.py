@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactstats._common.budget import Budget
 from exactstats._engines.fourier.lattice_sum import Sums, exact_exponent, invert, weigh
-from exactstats._engines.fourier.tables import Meter, Table, Tilt, log_weights
+from exactstats._engines.fourier.tables import Table, Tilt, log_weights
 from exactstats._engines.numerics import EPS, log_add, log_poisson
 from exactstats._engines.scores import windows
 
@@ -49,14 +50,16 @@ class Parts:
     if an earlier try found that.
     """
 
-    def __init__(self, m: int, n: int, level: int, depth: float, hint: float, meter: Meter) -> None:
-        self.meter, self.hint = meter, hint
+    def __init__(
+        self, m: int, n: int, level: int, depth: float, hint: float, budget: Budget
+    ) -> None:
+        self.budget, self.hint = budget, hint
         self.mean, self.centre, self.log_given = n / m, n // m, log_poisson(n, n)
         low, high = np.empty((2, 1), np.int64)
         windows(float(n), np.array([self.mean]), depth, low, high)
         first, last = int(low[0]), int(high[0])
         margin = 20 + int(9 * math.sqrt(self.mean))  # the window is the binomial's, not Poisson's
-        meter.require(100.0 * (last - first + margin), 200 * (last - first + margin))
+        budget.require(100.0 * (last - first + margin), 200 * (last - first + margin))
         counts = np.arange(first - margin, last + margin + 1, dtype=float)
         log_w = log_weights(counts, np.full(len(counts), self.mean))
         self.outside = float(np.exp(log_w[:margin]).sum() + np.exp(log_w[-margin:]).sum())
@@ -115,7 +118,7 @@ class Parts:
 
     def table(self, part: _Part) -> tuple[Table, float] | None:
         """A part's table, and the weight that a cell has outside it."""
-        self.meter.spend(6e4 + 10 * len(self.x))
+        self.budget.spend(6e4 + 10 * len(self.x))
         keep = self.x <= min(part.top, part.total) - self.centre
         if part.below:
             keep &= self.f <= part.level
@@ -126,7 +129,7 @@ class Parts:
         kind = np.array([0, len(x)]), np.array([part.cells])
         entries = x, sign * self.f[keep], self.log_w[keep]
         question = float(total), float(sign * part.level), self.log_given - part.log_w
-        table = Table(*kind, *entries, *question, self.meter)
+        table = Table(*kind, *entries, *question, self.budget)
         return table, float(np.exp(self.log_w[~keep]).sum()) + self.outside
 
     def extremes(self, part: _Part) -> tuple[int, int]:
@@ -140,7 +143,7 @@ class Parts:
     def examine(self, part: _Part, near: Tilt | None = None) -> None:
         """Queue a part under its Chernoff bound, or add it at once if it is one outcome. `near` is
         the tilt of a like part, at the same level."""
-        self.meter.spend(1e4)
+        self.budget.spend(1e4)
         if part.total > part.cells * part.top:
             return
         if part.cells <= 1 or part.total in (0, part.cells * part.top):

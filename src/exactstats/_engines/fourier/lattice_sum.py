@@ -83,7 +83,7 @@ def invert(table: Table, at: Tilt, least: float) -> Sums:
     if not len(spectrum.weight):
         per_row = min(fft_work(spectrum.nodes), 0.3 * spectrum.nodes * len(spectrum.cells.x))
         per_row += 5 * spectrum.nodes
-        table.meter.require(period / 2 * per_row)
+        table.budget.require(period / 2 * per_row)
     sums = np.zeros(4)
     for block in spectrum.blocks(0, period // 2 + 1):
         values, errors = _polish(spectrum, table, block)
@@ -106,7 +106,7 @@ def _polish(spectrum: Spectrum, table: Table, block: Block) -> tuple[Complexes, 
     growth = cells * (4 + min(width, 200) / 4)
     error = EPS * growth * size
     large = np.flatnonzero(size * (growth * nodes) > 300)
-    table.meter.spend(1e5 + 15 * len(size) + 20 * len(block.h) + 40 * width * len(large))
+    table.budget.spend(1e5 + 15 * len(size) + 20 * len(block.h) + 40 * width * len(large))
     for i in range(0, len(large), 1 + 2**16 // width):
         points = large[i : i + 1 + 2**16 // width]
         omega = 2 * np.pi / spectrum.period * block.h[block.row[points], None]

@@ -66,11 +66,11 @@ class Spectrum:
     """
 
     def __init__(self, table: Table, at: Tilt, period: float, least: float) -> None:
-        self.table, self.period, self.least, self.meter = table, period, least, table.meter
+        self.table, self.period, self.least, self.budget = table, period, least, table.budget
         reach = table.nodes(at, -math.log(least))
         self.nodes = min(k << (-(-reach // k) - 1).bit_length() for k in (1, 3, 5, 9, 15, 25, 45))
-        self.meter.require(fft_work(self.nodes), BYTES_PER_NODE * self.nodes)
-        self.meter.spend(1e5 + 30 * self.nodes)
+        self.budget.require(fft_work(self.nodes), BYTES_PER_NODE * self.nodes)
+        self.budget.spend(1e5 + 30 * self.nodes)
         self.roots = np.exp(2j * np.pi / self.nodes * np.arange(self.nodes))
         widths = np.diff(table.start)
         self.room = np.empty((4, max(int(widths.max()), self.nodes, 128)))
@@ -100,7 +100,7 @@ class Spectrum:
 
     def _entries(self, keep: Ints, kinds: Bools) -> Cells:
         """Some entries, which belong to some kinds."""
-        self.meter.spend(5e4 + 30 * len(keep) + 5 * len(kinds))
+        self.budget.spend(5e4 + 30 * len(keep) + 5 * len(kinds))
         start, copies, x, f, q = self.cells
         start = keep.searchsorted(start[np.append(kinds, True)])
         return Cells(start, copies[kinds], x[keep], f[keep], q[keep])
@@ -114,7 +114,7 @@ class Spectrum:
             work = fourier.screen(
                 h, self.period, self.nodes, self.weight, self.rise, depth, first, live
             )
-            self.meter.spend(work + 1e4)
+            self.budget.spend(work + 1e4)
             low += len(h)
             stride = 1 + int(min(2 * stride, _SLICE * len(h) / (work + 1), 4 * _BLOCK))
             ends, i = starts(live), 0
@@ -144,7 +144,7 @@ class Spectrum:
     ) -> tuple[Ints, Ints, Complexes, Floats]:
         """The points, and each row's error. Those that the crowd serves badly are multiplied
         out. The others start from a bound on its modulus, so that they can be dropped early."""
-        self.meter.spend(3e5 + 200 * int(live.sum()))
+        self.budget.spend(3e5 + 200 * int(live.sum()))
         row, place = _ragged(live)
         node = (place + first[row]) % self.nodes
         near, error = crowd.factor(2 * np.pi / self.period * h[row], 2 * np.pi / self.nodes * node)
@@ -167,7 +167,7 @@ class Spectrum:
         """Multiply `cells` over the given arcs, starting from 1 or from `begun`. Returns the row,
         node and value of each point that stays live."""
         offset, size, live = starts(live)[:-1], int(live.sum()), live.copy()
-        self.meter.spend(1e5 + 2 * size + 60 * len(h))
+        self.budget.spend(1e5 + 2 * size + 60 * len(h))
         node, points = self._node[:size], self._points[: 4 * size].reshape(4, size)
         fourier.lay_out(first, live, begun, self.roots, node, points)
         size = int(live.sum())
@@ -181,7 +181,7 @@ class Spectrum:
             width = cell.stop - cell.start
             work = (by_fft + 3 * width) * len(rows) + 2e4 + (copies[j] > 1) * 3 * size
             if per_entry * width > work:
-                self.meter.spend(work)
+                self.budget.spend(work)
                 coming = self._mean_square(cells, j + 1)
                 for i in range(0, len(rows), len(self._values)):
                     some = rows[i : i + len(self._values)]
@@ -194,10 +194,10 @@ class Spectrum:
                 end = max(int(start.searchsorted(cell.start + _SLICE / per_entry)) - 1, j + 1)
                 run = (h, self.period, self.nodes, start[j : end + 1], copies[j:end], x, f, q)
                 arguments = (*run, *state)
-                self.meter.spend(fourier.multiply_directly(*arguments))
+                self.budget.spend(fourier.multiply_directly(*arguments))
                 j = end
             size = int(live.sum())
-        self.meter.spend(40 * size + 10 * len(copies) * (size > 0))
+        self.budget.spend(40 * size + 10 * len(copies) * (size > 0))
         row, index = _ragged(live)
         index += offset[row]
         node = node[index]

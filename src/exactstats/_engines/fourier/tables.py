@@ -17,35 +17,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from exactstats._common.budget import Budget
 from exactstats._common.types import Bools, Floats, Ints
-from exactstats._common.workers import Progress
 from exactstats._engines.fourier import tilt as fourier_tilt
-
-
-class SpentError(Exception):
-    """The next step would take more operations or memory than are left."""
-
-
-@dataclass
-class Meter:
-    """Counts operations against a limit, and lets an interrupted worker thread stop."""
-
-    limit: float
-    memory: float
-    spent: float = 0.0
-
-    def require(self, work: float, memory: float = 0.0) -> None:
-        """Check that there is room for a step, without counting it."""
-        if self.spent + work > self.limit or memory > self.memory:
-            raise SpentError
-
-    def spend(self, work: float) -> None:
-        """Count a step."""
-        self.require(work)
-        self.spent += work
-        if work > 1e6:
-            with Progress(False) as bar:
-                bar.advance(0)
 
 
 class Tilt(NamedTuple):
@@ -113,7 +87,7 @@ class Table:
     total: float
     level: float
     log_given: float
-    meter: Meter = field(repr=False)
+    budget: Budget = field(repr=False)
 
     def each(self, by_kind: Floats | Ints) -> Floats:
         """One value for each kind of cell, repeated for each of its entries."""
@@ -151,7 +125,7 @@ class Table:
         """The law under one tilt."""
         last = self._latest
         if last.at is None or (s, r) != last.at[:2]:
-            self.meter.spend(1e4 + 6 * len(self.x) + 25 * len(self.copies))
+            self.budget.spend(1e4 + 6 * len(self.x) + 25 * len(self.copies))
             out = last.q, last.log_z, last.mode
             fourier_tilt.exponents(self.start, self.x, self.f, self.log_w, float(s), float(r), *out)
             np.exp(last.q, out=last.q)

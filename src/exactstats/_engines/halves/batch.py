@@ -4,8 +4,9 @@ from math import inf, nan
 
 import numpy as np
 
-from exactstats._engines.halves.join import join, split
-from exactstats._engines.halves.lists import BRIEF_LIMIT, BYTE_LIMIT, REFUSED, WORK, WORK_LIMIT
+from exactstats._engines.halves.cells import Cells
+from exactstats._engines.halves.join import FEW_JOINS, join, split
+from exactstats._engines.halves.meter import METER_SIZE, REFUSED, WORK, reset
 from exactstats._engines.jit import Floats, Ints, kernel
 from exactstats._engines.numerics import tie_slack
 from exactstats._engines.scores import Spec, depth_for, rarity_guess, tabulate
@@ -35,7 +36,7 @@ def small_groups(
     where the group is not small, or the tail is too far out for its windows.
     """
     width, spent = len(expected) // len(totals), 0.0
-    stop, meter = np.empty(1, np.int64), np.empty(REFUSED + 1)
+    stop, meter = np.empty(1, np.int64), np.empty(METER_SIZE)
     stop[0] = 0
     while group < len(totals) and spent < _SLICE_WORK:
         begin, end, n = bounds[group], bounds[group + 1], totals[group]
@@ -55,12 +56,9 @@ def small_groups(
         for i in range(end - begin):
             slack = tie_slack(levels[begin + i], n, eps)
             lows[i], highs[i] = levels[begin + i] - slack, levels[begin + i] + slack
-        for i in range(len(meter)):
-            meter[i] = 0.0
-        meter[WORK_LIMIT], meter[BYTE_LIMIT], meter[BRIEF_LIMIT] = _GROUP_WORK, memory, inf
-        halves = split(
-            (int(n), depth, means, first, start, score), highs[-1], lower, None, meter, stop
-        )
+        reset(meter, _GROUP_WORK, memory, inf)
+        cells = Cells(int(n), depth, highs[-1], means, first, start, score)
+        halves = split(cells, end - begin <= FEW_JOINS, lower, None, meter, stop)
         spent += meter[WORK] * (1 + (end - begin) / 8)
         if meter[REFUSED]:
             continue

@@ -1,196 +1,215 @@
 """Meeting in the middle: tails of the statistic from the summaries of two halves.
 
-For each way to split n between the halves, two sorted lists are walked against each other, so the
-pairs of states that reach a level are weighed in linear time. Each half holds about the square
-root of the outcomes. With an odd number of cells the largest belongs to neither half, and its
-counts are streamed here instead.
+Take the right half's list for one total, and index it by score (1). Each state of the left half
+that makes up n then needs one look-up, for the weight of its partners that reach the level (2).
+Each half holds about the square root of the outcomes. The largest cell may belong to neither, and
+have its counts *streamed* over the left half here: to look a state up costs a third of listing it.
+Totals at which the right half has no list are dead, and have Poisson weights (3).
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from exactstats._engines.halves.cells import Cell, Cells, Live, cell_of, find_live
 from exactstats._engines.halves.lists import (
-    JOIN_WORK,
-    REFUSED,
-    WORK,
-    Cells,
+    ByTotal,
     Half,
-    afford,
+    Slots,
+    listed,
+    outside,
     rank,
-    slowdown,
+    running_sums,
     summarise,
 )
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.halves.meter import JOIN_WORK, RUN_WORK, charge
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.numerics import stirling_rest
-from exactstats._engines.weights import Logs, as_log, convolve, plus, poisson_table, times, zero
+from exactstats._engines.weights import Logs, as_log, plus, poisson_table, times, zero
 
-Slots: TypeAlias = NDArray[np.uint32]
-Halves: TypeAlias = tuple[Half, Half, int, int, float, Floats]
-"""The two halves, n, and of the streamed cell: its first count, its mean and its scores."""
+FEW_JOINS = 2  # tuning: with more, it pays to list every cell that can be
 
 
-@kernel
-def _deal(means: Floats, start: Ints, score: Floats, orders: Ints) -> bool:
-    """Write two orders of the cells, each with one half in front. Are the halves alike?"""
-    m, alike = len(means), True
-    orders[m - 1] = orders[2 * m - 1] = m - 1
-    for i in range(m // 2):  # dealt ABBA, which balances the halves of sorted cells
-        orders[i] = orders[m + m // 2 + i] = 2 * i + i % 2
-        orders[m // 2 + i] = orders[m + i] = 2 * i + 1 - i % 2
-        alike = alike and means[2 * i] == means[2 * i + 1]
-        for x in range(start[2 * i + 1] - start[2 * i]):
-            alike = alike and score[start[2 * i] + x] == score[start[2 * i + 1] + x]
+class Halves(NamedTuple):
+    """All the cells. If none is streamed, one that always holds 0 stands in. `others` is the
+    Poisson weight of all but the right half, and `slots` is room for one index."""
+
+    n: int
+    left: Half
+    right: Half
+    streamed: Cell
+    others: ByTotal
+    slots: Slots
+
+
+class Indexed(NamedTuple):
+    """One list. A score s falls in the bucket ``(s - score[0]) * scale``, and ``before`` counts
+    the states in earlier buckets."""
+
+    score: Floats
+    weight: Floats
+    tail: Floats
+    scale: float
+    before: Slots
+
+
+@inner
+def _are_paired(cells: Cells) -> bool:
+    """Whether cells 0 and 1 are alike, and 2 and 3, and so on. One half then serves for both."""
+    start, alike = cells.start, True
+    for j in range(0, len(cells.mean) - 1, 2):
+        alike = alike and cells.mean[j] == cells.mean[j + 1]
+        for x in range(start[j + 1] - start[j]):
+            alike = alike and cells.score[start[j] + x] == cells.score[start[j + 1] + x]
     return alike
 
 
+@inner
+def _deal(live: Live, side: int, uneven: bool) -> tuple[Ints, Floats]:
+    """An order of the ascending cells with one half in front, and its widths for the forecast. They
+    are dealt ABBA, for balance; or if `uneven`, ABAB, and side 1 leaves its last to be streamed."""
+    m = len(live.begin)
+    order, widths = np.empty(m, np.int64), np.empty(m // 2 + 1)
+    order[m - 1] = m - 1
+    for i in range(m // 2):
+        turn = side if uneven else (side + i) % 2
+        order[i], order[m // 2 + i] = 2 * i + turn, 2 * i + 1 - turn
+        widths[i] = max(live.end[order[i]] - live.begin[order[i]], 1)
+    widths[-1] = max(live.end[-1] - live.begin[-1], 1) if m % 2 else 1
+    return order, widths[: len(widths) - side * int(uneven)]
+
+
 @kernel
-def _charge_join(
-    f: Floats, left: Ints, right: Ints, totals: int, top: float, logs: Logs, meter: Floats
-) -> None:
-    """Charge for one join, given the streamed cell's scores, where each half's lists start, and
-    how many `totals` each streamed count meets in dead states."""
-    live = 0.0
-    for added in f:
-        live += added < top
-    walked = (left[-1] + right[-1]) * (0.4 * live + 1.6) * JOIN_WORK / 2
-    work = (walked + 8.0 * live * len(left) + 0.5 * len(f) * totals) * slowdown(logs)
-    if not meter[REFUSED]:
-        afford(meter, work, 0.0)
-    meter[WORK] += work
+def split(cells: Cells, stream: bool, lower: bool, logs: Logs, meter: Floats, stop: Ints) -> Halves:
+    """Summarise both halves, unless the meter refuses them or one join. Of an odd number of cells
+    the last is streamed; of an even number, only if `stream` says that few joins will follow."""
+    m, live, alike = len(cells.mean), find_live(cells), _are_paired(cells)
+    uneven, copies = stream and m % 2 == 0 and not alike, 1.0 if alike else 2.0
+    for side in range(1 if alike else 2):
+        order, widths = _deal(live, side, uneven)
+        copies = 1.0 if side else 1.3 if uneven else copies
+        left = summarise(cells, live, order, widths, copies, lower, logs, meter, stop)
+        if side == 0:
+            right = left
+    cell, mean = cell_of(cells, live, m - 1, logs), left.mean + cells.mean[-1]
+    if not (uneven or m % 2):
+        cell, mean = Cell(0, 0, 1, np.empty(1), np.empty(1)), left.mean
+        cell.score[0], cell.weight[0] = 0.0, 1.0 if logs is None else 0.0
+    most = cells.n - right.poisson.first
+    fewest = most + 1 - len(right.poisson.value)
+    others = ByTotal(fewest, poisson_table(fewest, most, mean, logs))
+    counts, reach = cell.end - cell.begin, min(len(cell.score), len(left.poisson.value))
+    looked_up = left.start[-1] * (0.4 * counts + 0.6) + right.start[-1]
+    work = JOIN_WORK * looked_up + (RUN_WORK * counts + 0.5 * reach) * len(right.start)
+    slots = np.empty(2 * right.start[-1] if charge(meter, work, logs) else 0, np.uint32)
+    return Halves(cells.n, left, right, cell, others, slots)
 
 
 @inner
-def split(cells: Cells, top: float, lower: bool, logs: Logs, meter: Floats, stop: Ints) -> Halves:
-    """Summarise both halves for levels up to `top`, unless the meter refuses them or one join.
-
-    This only strings kernels together, so Python runs it as it is, and compiles less.
-    """
-    n, _, means, first, start, score = cells
-    m = len(means)
-    orders = np.empty(2 * m, np.int64)
-    alike = _deal(means, start, score, orders)
-    left = right = summarise(cells, orders[:m], not alike, top, lower, logs, meter, stop)
-    if not (alike or meter[REFUSED]):
-        right = summarise(cells, orders[m:], alike, top, lower, logs, meter, stop)
-    x0, mean, f = first[-1], means[-1], score[start[-2] :]
-    if m % 2 == 0:  # nothing is streamed: a cell that always holds 0 stands in
-        x0, mean, f = 0, 0.0, np.empty(1)
-        f[0] = 0.0
-    _charge_join(f, left[1], right[1], 0 if lower else len(left[6]), top, logs, meter)
-    return left, right, n, x0, mean, f
+def _index(half: Half, i: int, before: Slots) -> Indexed:
+    """(1) Cut the i-th list's range of scores into two buckets a live state."""
+    begin, end = half.start[i], half.start[i + 1]
+    score, size = half.score[begin:end], end - begin - 1
+    spread = score[size - 1] - score[0] if size else 0.0
+    scale = 2.0 * size / spread if spread > 1e-290 else 0.0
+    for bucket in range(2 * size + 2):
+        before[bucket] = 0
+    for state in range(size):
+        before[np.uint64(int((score[state] - score[0]) * scale) + 1)] += 1
+    running_sums(before, 2 * size + 2)
+    weight, tail = half.weight[begin:end], half.tail[begin:end]
+    return Indexed(score, weight, tail, scale, before[: 2 * size + 2])
 
 
 @inner
-def _gallop(score: Floats, begin: int, end: int, bound: float) -> int:
+def _look_up(partners: Indexed, least: float, need: float) -> int:
+    """The first state that scores at least `need`, or one shortly before it."""
+    bucket = min(max((need - least) * partners.scale, 0.0), len(partners.before) - 1.0)
+    j = int(partners.before[np.uint64(int(bucket))])
+    j += int(partners.score[np.uint64(j)] < need)  # a step or two is usual: spare the branch
+    return j + int(partners.score[np.uint64(j)] < need)
+
+
+@inner
+def _gallop(score: Floats, begin: int, bound: float) -> int:
     """`rank`, for an answer that is likely to be near `begin`."""
     reach = 1
-    while begin + reach < end and score[np.uint64(begin + reach)] < bound:
+    while begin + reach < len(score) and score[np.uint64(begin + reach)] < bound:
         begin, reach = begin + reach, 4 * reach
-    return rank(score, begin, min(begin + reach, end), bound)
+    return rank(score, begin, min(begin + reach, len(score) - 1), bound)
 
 
 @inner
-def _index(start: Ints, score: Floats) -> tuple[Floats, Slots]:
-    """Cut each list's range of scores into two buckets a state. Return each list's buckets for
-    a unit of score, and for each bucket how many of the list's states lie before it."""
-    scales, slots = np.empty(len(start)), np.empty(2 * start[-1], np.uint32)
-    for k in range(len(start) - 1):
-        begin, end = start[k], start[k + 1] - 1
-        spread = score[end - 1] - score[begin] if end > begin else 0.0
-        scale = scales[k] = 2.0 * (end - begin) / spread if spread > 1e-290 else 0.0
-        for i in range(2 * begin, 2 * end + 2):
-            slots[np.uint64(i)] = 0
-        for i in range(begin, end):
-            bucket = int((score[np.uint64(i)] - score[begin]) * scale)
-            slots[np.uint64(2 * begin + bucket + 1)] = i + 1 - begin
-        before = slots[2 * begin]
-        for i in range(2 * begin, 2 * end + 2):
-            slots[np.uint64(i)] = before = max(before, slots[np.uint64(i)])
-    return scales, slots
+def _pair_off(
+    left: Half, cell: Cell, total: int, partners: Indexed, low: float, high: float, logs: Logs,
+    found: Floats | None, pairs: int,
+) -> tuple[float, float, int, bool]:  # fmt: skip
+    """(2) The tails at `low` and at `high` of the left states and streamed counts that make
+    `total`, with their partners; the running count of `pairs` between; and whether any was live."""
+    base, begin, end = listed(left, cell, total)
+    least, at_low, at_high, any_live = partners.score[0], zero(logs), zero(logs), False
+    for x in range(begin, end):
+        added, i = cell.score[x], np.uint64(left.start[base - x])
+        to_low = to_high = zero(logs)
+        while left.score[i] < high - added - least:
+            need, over = low - added - left.score[i], high - added - left.score[i]
+            j = past = _look_up(partners, least, need)
+            if partners.score[np.uint64(j)] < over:
+                if partners.score[np.uint64(j)] < need:
+                    j = _gallop(partners.score, j, need)
+                past = _look_up(partners, least, over)
+                if partners.score[np.uint64(past)] < over:
+                    past = _gallop(partners.score, past, over)
+                if found is not None:
+                    both = times(left.weight[i], cell.weight[x], logs)
+                    for b in range(j, min(past, j + len(found) // 2 - pairs)):
+                        found[2 * (pairs + b - j)] = left.score[i] + added + partners.score[b]
+                        found[2 * (pairs + b - j) + 1] = times(both, partners.weight[b], logs)
+                pairs += past - j
+            to_low = plus(to_low, times(left.weight[i], partners.tail[np.uint64(j)], logs), logs)
+            to_high = plus(
+                to_high, times(left.weight[i], partners.tail[np.uint64(past)], logs), logs
+            )
+            i, any_live = i + np.uint64(1), True
+        sure = times(left.tail[i], partners.tail[0], logs)  # in a lower tail the second is nothing
+        at_low = plus(at_low, times(cell.weight[x], plus(to_low, sure, logs), logs), logs)
+        at_high = plus(at_high, times(cell.weight[x], plus(to_high, sure, logs), logs), logs)
+    return at_low, at_high, pairs, any_live
 
 
 @kernel
+@in_place
 def join(
-    halves: Halves,
-    lows: Floats,
-    highs: Floats,
-    lower: bool,
-    logs: Logs,
-    found: Floats | None,
-    out: Floats,
-    stop: Ints,
-) -> int:
+    halves: Halves, lows: Floats, highs: Floats, lower: bool, logs: Logs, found: Floats | None,
+    out: Floats, stop: Ints,
+) -> int:  # fmt: skip
     """For ascending pairs of levels, write the log tails at the low and the high one to `out`.
 
     The tails are P(T >= level), or P(T < level) if `lower`. Return how many pairs of states have
     a score from a low level up to its high one; `found` takes their scores and weights in turn.
     """
-    left, right, n, x0, mean, f = halves
-    total, w = n - x0, poisson_table(x0, x0 + len(f) - 1, mean, logs)
-    ka0, start_a, score_a, weight_a, beyond_a, pa0, poisson_a = left
-    kb0, start_b, score_b, weight_b, beyond_b, pb0, poisson_b = right
-    levels, pairs = len(lows), 0
-    scales, slots = _index(start_b, score_b)
-    whole = np.empty(levels)  # whole[i] reaches every level up to the i-th
-    for i in range(levels):
-        whole[i] = out[2 * i] = out[2 * i + 1] = zero(logs)
-    for x in range(len(f)):
-        base = total - x - ka0 - kb0
-        begin, end = max(0, base - len(start_b) + 2), min(len(start_a) - 1, base + 1)
-        if end < begin or not f[x] < highs[-1]:
-            end = begin
-        if not lower:
-            k, shift = total - x - pa0 - pb0, ka0 - pa0
-            dead = convolve(poisson_a, poisson_b, k, 0, begin + shift, logs)
-            dead = plus(dead, convolve(poisson_a, poisson_b, k, end + shift, k + 1, logs), logs)
-            whole[-1] = plus(whole[-1], times(w[x], dead, logs), logs)
-        for ka in range(begin, end):
+    left, right, cell, n = halves.left, halves.right, halves.streamed, halves.n
+    counts, lists, pairs = ByTotal(cell.first, cell.weight), len(right.start) - 1, 0
+    for i in range(len(out)):
+        out[i] = zero(logs)
+    for i in range(lists):
+        partners, total = _index(right, i, halves.slots), n - right.first - i
+        _, begin, end = listed(left, cell, total)
+        dead = zero(logs) if lower else outside(counts, left.poisson, total, begin, end, logs)
+        dead = at_low = at_high = times(dead, partners.tail[0], logs)
+        any_live = True
+        for level in range(len(lows) - 1, -1, -1):
             if stop[0]:
                 return pairs
-            kb = base - ka
-            a0, a1, b0, b1 = start_a[ka], start_a[ka + 1] - 1, start_b[kb], start_b[kb + 1] - 1
-            least, scale, buckets = score_b[b0], scales[kb], 2.0 * (b1 - b0) + 1
-            for level in range(levels - 1, -1, -1):
-                low, high = lows[level] - f[x], highs[level] - f[x]
-                a1 = rank(score_a, a0, a1, high - least)
-                at_low = at_high = zero(logs) if lower else times(beyond_a[a1], beyond_b[b0], logs)
-                if a1 == a0:
-                    whole[level] = plus(whole[level], times(w[x], at_low, logs), logs)
-                    break
-                for i in range(np.uint64(a0), np.uint64(a1)):
-                    need, over = low - score_a[i], high - score_a[i]
-                    bucket = min(max((need - least) * scale, 0.0), buckets)
-                    j = np.uint64(b0 + slots[np.uint64(2 * b0 + int(bucket))])
-                    j += np.uint64(score_b[j] < need)  # a step or two is usual: spare the branch
-                    j += np.uint64(score_b[j] < need)
-                    past = j
-                    if score_b[j] < over:
-                        if score_b[j] < need:
-                            j = np.uint64(_gallop(score_b, int(np.int64(j)), b1, need))
-                        bucket = min((over - least) * scale, buckets)
-                        past = np.uint64(b0 + slots[np.uint64(2 * b0 + int(bucket))])
-                        past += np.uint64(score_b[past] < over)
-                        past += np.uint64(score_b[past] < over)
-                        if score_b[past] < over:
-                            past = np.uint64(_gallop(score_b, int(np.int64(past)), b1, over))
-                        if found is not None:
-                            for b in range(np.int64(j), np.int64(past)):
-                                at = 2 * (pairs + b - np.int64(j))
-                                if at >= len(found):
-                                    break
-                                found[at] = score_a[i] + score_b[b] + f[x]
-                                both = times(weight_a[i], weight_b[b], logs)
-                                found[at + 1] = times(w[x], both, logs)
-                        pairs += int(np.int64(past - j))
-                    at_low = plus(at_low, times(weight_a[i], beyond_b[j], logs), logs)
-                    at_high = plus(at_high, times(weight_a[i], beyond_b[past], logs), logs)
-                out[2 * level] = plus(out[2 * level], times(w[x], at_low, logs), logs)
-                out[2 * level + 1] = plus(out[2 * level + 1], times(w[x], at_high, logs), logs)
-    reached, norm = zero(logs), stirling_rest(float(n))
-    for i in range(2 * levels - 1, -1, -1):
-        if i % 2:
-            reached = plus(reached, whole[i // 2], logs)
-        out[i] = as_log(plus(out[i], reached, logs), logs) + norm
+            if any_live:  # else the lower levels have the same tails
+                at_low, at_high, pairs, any_live = _pair_off(
+                    left, cell, total, partners, lows[level], highs[level], logs, found, pairs
+                )
+            out[2 * level] = plus(out[2 * level], plus(at_low, dead, logs), logs)
+            out[2 * level + 1] = plus(out[2 * level + 1], plus(at_high, dead, logs), logs)
+    begin = right.first - right.poisson.first  # (3)
+    dead = outside(right.poisson, halves.others, n, begin, begin + lists, logs)
+    given = stirling_rest(float(n))  # minus the log chance that the Poisson counts sum to n
+    for i in range(len(out)):
+        out[i] = as_log(out[i] if lower else plus(out[i], dead, logs), logs) + given
     return pairs

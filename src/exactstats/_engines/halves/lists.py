@@ -2,51 +2,83 @@
 
 A multinomial is a row of independent Poisson counts, given their total. So a set of cells can be
 summarised alone: for each total k, a sorted list of the scores that it can have, with weights.
-Cells are added one at a time, and equal scores merge, which is what makes equal cells cheap.
+Cells are added one at a time. The new list for k draws a *run* of states from the old list for
+k - x, for each count x of the cell (1). The runs are sorted together (2), and equal scores merge
+(3), which is what makes equal cells cheap. Last, the weights are summed into tails (4).
 
-Only scores under a level `top` are of interest. A state that is sure to reach it, whatever the
-other cells hold, is *dead*: it leaves the list and adds its weight to the list's last entry, whose
-score is infinite. A total with no live state needs no list at all, for its weight is Poisson.
-Only positive numbers are ever added, so a tiny tail is as accurate as a large one.
-
-Counts and totals are kept to windows, past each of which lies a chance under ``exp(-depth)``.
-Outcomes outside may be counted either way; the caller picks a depth at which they cannot matter.
+A state that is sure to reach the top level, whatever the other cells hold, is *dead*: it leaves
+the list and adds its weight to the list's last entry, whose score is infinite. A total with no
+live state needs no list at all, for its weight is Poisson. Only positive numbers are ever added,
+so a tiny tail is as accurate as a large one.
 """
 
-from math import inf, pi, sqrt
-from typing import TypeAlias
+from math import inf
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
-from exactstats._engines.scores import window_edge
+from exactstats._engines.halves.cells import Cell, Cells, Live, cell_of, least_of_rest, window_of
+from exactstats._engines.halves.meter import (
+    BYTE_LIMIT,
+    BYTES,
+    RUN_WORK,
+    STATE_BYTES,
+    STATE_WORK,
+    WORK,
+    afford,
+    charge,
+    record,
+    room_for,
+    slowdown,
+)
+from exactstats._engines.jit import Floats, Ints, in_place, inner
 from exactstats._engines.weights import Logs, convolve, plus, poisson_table, times, zero
 
-Cells: TypeAlias = tuple[int, float, Floats, Ints, Ints, Floats]
-"""n, depth, and by cell: the mean, the first count, and where its scores start in the last."""
-
-Half: TypeAlias = tuple[int, Ints, Floats, Floats, Floats, int, Floats]
-"""The first total with a list, where each list starts, and by state: the score, the weight, and
-the weight from it on (before it, for a lower tail). Then the first total in the window, and the
-Poisson weight of each total in it."""
-
-# A meter holds the limits on operations and bytes, and the operations that may run unwatched for
-# Ctrl-C; what has been spent and is held; and a verdict.
-WORK_LIMIT, BYTE_LIMIT, BRIEF_LIMIT, WORK, BYTES, REFUSED = range(6)
-TOO_LONG, TOO_BIG, NOT_BRIEF = 1, 2, 3
-
-STATE_WORK = 9.0
-JOIN_WORK = 3.0
-_LIST_WORK = 4.0
-_STATE_BYTES = 24.0
-_SAME = 1 + 4e-14  # scores within this ratio merge; far finer than the tie rule
-_PATIENCE = 2000  # a forecast is believed once this fraction of the limit is at stake
+Slots: TypeAlias = NDArray[np.uint32]
+_SAME = 1 + 4e-14  # guarantee: scores within this ratio merge, which is far finer than the tie rule
 
 
-@inner
-def slowdown(logs: Logs) -> float:
-    """How much more an operation costs in logs."""
-    return 1.0 if logs is None else 6.0
+class ByTotal(NamedTuple):
+    """A value for each total from `first` on."""
+
+    first: int
+    value: Floats
+
+
+class Half(NamedTuple):
+    """The list for the total ``first + i`` holds the states from ``start[i]`` up to
+    ``start[i + 1]``. A state's `tail` is the weight of its list from it on; for a lower tail,
+    before it. The cells' means sum to `mean`, and `poisson` weighs each total in their window."""
+
+    first: int
+    start: Ints
+    score: Floats
+    weight: Floats
+    tail: Floats
+    mean: float
+    poisson: ByTotal
+
+
+class Runs(NamedTuple):
+    """The cell's entries from `begin` up to `end` each take a run from list ``base - x``. In all
+    there are `size` states, with scores from `low` to `high`."""
+
+    base: int
+    begin: int
+    end: int
+    size: int
+    low: float
+    high: float
+
+
+class Scratch(NamedTuple):
+    """For one total: where each run stops, each bucket's next place, and the states as dealt."""
+
+    stops: Ints
+    slot: Slots
+    score: Floats
+    weight: Floats
 
 
 @inner
@@ -62,103 +94,71 @@ def rank(values: Floats, begin: int, end: int, bound: float) -> int:
 
 
 @inner
-def afford(meter: Floats, work: float, memory: float) -> bool:
-    """Whether so many more operations and bytes fit. Work well under way gets twice the room."""
-    total = meter[WORK] + work
-    if total > meter[WORK_LIMIT] * (2 if meter[WORK] > meter[WORK_LIMIT] / 200 else 1):
-        meter[REFUSED] = TOO_LONG
-    elif meter[BYTES] + memory > meter[BYTE_LIMIT]:
-        meter[REFUSED] = TOO_BIG
-    elif total > meter[BRIEF_LIMIT] and not meter[REFUSED]:
-        meter[REFUSED] = NOT_BRIEF
-    return not meter[REFUSED]
+def running_sums(counts: Slots, size: int) -> None:
+    """Replace the first `size` counts by their running sums."""
+    total = counts[0]
+    for i in range(1, size):
+        counts[i] = total = np.uint32(total + counts[i])
 
 
 @inner
-def _envelopes(cells: Cells, top: float) -> tuple[Ints, Floats]:
-    """Each cell's range of counts that can be live, as offsets, and a convex floor to its scores.
-
-    Scores are convex but for the empty cell's, so the floor only needs the tangent from there.
-    """
-    _, _, means, first, start, score = cells
-    live, floor = np.empty(2 * len(means), np.int64), np.empty(len(score))
-    spare = top
-    for j in range(len(means)):
-        least = inf
-        for i in range(start[j], start[j + 1]):
-            floor[i] = score[i]
-            least = min(least, score[i])
-        live[j] = start[j]
-        while score[live[j]] > least:
-            live[j] += 1
-        spare -= least
-    for j in range(len(means) - 1, -1, -1):
-        bound, a, b = score[live[j]] + spare, start[j], start[j + 1]
-        while a < b and not score[a] < bound:
-            a += 1
-        while a < b and not score[b - 1] < bound:
-            b -= 1
-        live[2 * j], live[2 * j + 1] = a, b
-        if first[j] == 0 and a == start[j]:
-            slope, touch = inf, a
-            for i in range(a + 1, b):
-                if (score[i] - score[a]) / (i - a) < slope:
-                    slope, touch = (score[i] - score[a]) / (i - a), i
-            for i in range(a + 1, touch):
-                floor[i] = score[a] + slope * (i - a)
-    return live, floor
+def listed(half: Half, cell: Cell, total: int) -> tuple[int, int, int]:
+    """A `base`, and the range of the cell's live entries x that make `total` with list base - x."""
+    base = total - cell.first - half.first
+    begin = max(cell.begin, base - len(half.start) + 2)
+    return base, begin, max(min(cell.end, base + 1), begin)
 
 
 @inner
-def _least_of_rest(
-    cells: Cells, order: Ints, live: Ints, floor: Floats, top: float, meter: Floats
-) -> tuple[Ints, Floats]:
-    """The least score that the cells from ``order[i]`` on can have, by their total.
-
-    Entries 3i to 3i+2 of the first array give the first total, the total past the last, and the
-    shift from a total to its place in the second. Convex functions combine by merging slopes.
-    """
-    n, depth, means, first, start, _ = cells
-    m = len(order)
-    spans = np.empty(3 * m + 3, np.int64)
-    spans[3 * m], spans[3 * m + 1], spans[3 * m + 2] = 0, 1, 0
-    mean, size = 0.0, 1
-    for i in range(m - 1, 0, -1):
-        mean += means[order[i]]
-        low = spans[3 * i] = int(window_edge(float(n), mean, depth, -1.0))
-        spans[3 * i + 1] = int(window_edge(float(n), mean, depth, 1.0)) + 1
-        spans[3 * i + 2] = size - low
-        size += spans[3 * i + 1] - low
-        if not afford(meter, 3.0 * size, 8.0 * size):
-            return spans, floor
-    meter[WORK] += 3.0 * size
-    least = np.empty(size)
-    least[0] = 0.0
-    for i in range(m - 1, 0, -1):
-        j = order[i]
-        x, x_end = live[2 * j], live[2 * j + 1]
-        r, r_end = spans[3 * i + 3] + spans[3 * i + 5], spans[3 * i + 4] + spans[3 * i + 5]
-        total = spans[3 * i + 3] + first[j] + x - start[j]
-        low, high = spans[3 * i + 1], spans[3 * i + 1]
-        while x < x_end and r < r_end and total < spans[3 * i + 1]:
-            if total >= spans[3 * i]:
-                least[total + spans[3 * i + 2]] = least[r] + floor[x]
-                if least[r] + floor[x] < top:
-                    low, high = min(low, total), total + 1
-            if x + 1 == x_end or (
-                r + 1 < r_end and least[r + 1] - least[r] < floor[x + 1] - floor[x]
-            ):
-                r += 1
-            else:
-                x += 1
-            total += 1
-        spans[3 * i], spans[3 * i + 1] = low, high
-    return spans, least
+def outside(a: ByTotal, b: ByTotal, total: int, begin: int, end: int, logs: Logs) -> float:
+    """The weight of the ways to make `total` without a's entries from `begin` up to `end`."""
+    k = total - a.first - b.first
+    before = convolve(a.value, b.value, k, 0, begin, logs)
+    return plus(before, convolve(a.value, b.value, k, end, k + 1, logs), logs)
 
 
 @inner
-def _shell_sort(score: Floats, weight: Floats, size: int) -> None:
-    gap = size
+def _find_runs(
+    half: Half, cell: Cell, total: int, limit: float, stops: Ints, logs: Logs
+) -> tuple[Runs, float]:
+    """(1) The states that stay under `limit` with the cell, and the weight of those that do not."""
+    base, begin, end = listed(half, cell, total)
+    size, low, high, dead = 0, inf, 0.0, zero(logs)
+    for x in range(begin, end):
+        added, a = cell.score[x], half.start[base - x]
+        b = a
+        if half.score[a] < limit - added:
+            b = rank(half.score, a + 1, half.start[base - x + 1] - 1, limit - added)
+            low, high = min(low, half.score[a] + added), max(high, half.score[b - 1] + added)
+        stops[x], size = b, size + b - a
+        dead = plus(dead, times(cell.weight[x], half.tail[b], logs), logs)
+    return Runs(base, begin, end, size, low, high), dead
+
+
+@inner
+def _deal(half: Half, cell: Cell, runs: Runs, scratch: Scratch, logs: Logs) -> None:
+    """(2) Write the runs' states. Scores spread evenly, so buckets all but sort them."""
+    stops, slot, score, weight = scratch
+    scale = (2 * runs.size - 0.5) / max(runs.high - runs.low, 1e-290)
+    for i in range(2 * runs.size + 1):
+        slot[i] = 0
+    for x in range(runs.begin, runs.end):
+        added = cell.score[x]
+        for i in range(np.uint64(half.start[runs.base - x]), np.uint64(stops[x])):
+            slot[np.uint64(int((half.score[i] + added - runs.low) * scale) + 1)] += 1
+    running_sums(slot, 2 * runs.size)
+    for x in range(runs.begin, runs.end):
+        added, factor = cell.score[x], cell.weight[x]
+        for i in range(np.uint64(half.start[runs.base - x]), np.uint64(stops[x])):
+            bucket = np.uint64(int((half.score[i] + added - runs.low) * scale))
+            place = np.uint64(slot[bucket])
+            slot[bucket] += 1
+            score[place], weight[place] = half.score[i] + added, times(half.weight[i], factor, logs)
+
+
+@inner
+def _shell_sort(dealt: Scratch, size: int) -> None:
+    score, weight, gap = dealt.score, dealt.weight, size
     while gap > 1:
         gap = (gap * 4 // 9) | 1
         for i in range(gap, size):
@@ -170,16 +170,14 @@ def _shell_sort(score: Floats, weight: Floats, size: int) -> None:
 
 
 @inner
-def _settle(
-    raw: Floats, raw_weight: Floats, size: int, score: Floats, weight: Floats, at: int, logs: Logs
-) -> int:
-    """Insert nearly sorted states from `at` on, merging equal scores. Return the new end, or -1
-    if they prove far from sorted."""
-    one = np.uint64(1)
+def _merge(dealt: Scratch, size: int, new: Half, at: int, logs: Logs) -> int:
+    """(3) Insert nearly sorted states from `at` on, merging equal scores. Return the new end, or
+    -1 if they prove far from sorted."""
+    score, weight, one = new.score, new.weight, np.uint64(1)
     begin = end = np.uint64(at)
     moves, last = 30 * size + 100, -inf
     for i in range(size):
-        s, w = raw[i], raw_weight[i]
+        s, w = dealt.score[i], dealt.weight[i]
         if s > last * _SAME:
             score[end], weight[end], last = s, w, s
             end += one
@@ -203,200 +201,109 @@ def _settle(
 
 
 @inner
-def _add_cell(
-    half: Half,
-    cell: tuple[int, int, int, Floats, Floats],
-    rest: tuple[int, int, int, Floats],
-    window: tuple[int, Floats],
-    room: int,
-    top: float,
-    lower: bool,
-    logs: Logs,
-    meter: Floats,
-    stop: Ints,
-) -> tuple[Half, float]:
-    """The half with one more cell, and how many states that made before equal ones merged;
-    -1 for that if they overran the `room` given.
-
-    `cell` is its first count, its live range as offsets, its scores and its weights. `rest` is
-    the range of totals that may be live, and where to find the least that the other cells add.
-    """
-    k0, start, score, weight, beyond, p0, poisson = half
-    x0, x_begin, x_end, f, w = cell
-    k_begin, k_end, shift, least = rest
-    lists, states = len(start) - 1, start[-1]
-    k_begin = max(k_begin, k0 + x0 + x_begin, window[0])
-    k_end = min(k_end, k0 + lists + x0 + x_end - 1, window[0] + len(window[1]))
-    totals = max(k_end - k_begin, 0)
-    new_start, ends = np.empty(totals + 1, np.int64), np.empty(len(f), np.int64)
-    new_score, new_weight, new_beyond = np.empty(room), np.empty(room), np.empty(room)
-    raw, raw_weight, slot = np.empty(states), np.empty(states), np.empty(states + 2, np.int64)
-    new_start[0] = used = kept = made = 0
-    new_k0 = k_begin
-    for k in range(k_begin, k_end):
-        limit, base = top - least[shift - k], k - x0 - k0
-        x_low, x_high = max(x_begin, base - lists + 1), min(x_end, base + 1)
-        size, low, high, dead = 0, inf, 0.0, zero(logs)
-        for x in range(x_low, x_high):
-            a = b = start[base - x]
-            if score[a] < limit - f[x]:
-                b = rank(score, a + 1, start[base - x + 1] - 1, limit - f[x])
-                size += b - a
-                low, high = min(low, score[a] + f[x]), max(high, score[b - 1] + f[x])
-            ends[x] = b
-            dead = plus(dead, times(w[x], beyond[b], logs), logs)
-        meter[WORK] += (_LIST_WORK * (x_high - x_low) + STATE_WORK * size) * slowdown(logs)
-        if used + size >= room:
-            made = -1
-            break
-        if stop[0] or not afford(meter, 0.0, 0.0):
-            meter[REFUSED] = max(meter[REFUSED], TOO_LONG)
-            break
-        if size == 0 and used == 0:
-            new_k0 = k + 1
-            continue
-        begin = used
-        if size == 0:
-            dead = window[1][k - window[0]]
-        else:
-            if not lower:
-                dead = plus(dead, convolve(w, poisson, k - x0 - p0, 0, x_low, logs), logs)
-                dead = plus(dead, convolve(w, poisson, k - x0 - p0, x_high, len(w), logs), logs)
-                meter[WORK] += 0.5 * min(len(w), len(poisson)) * slowdown(logs) ** 2
-            # Scores spread evenly, so dealing them into buckets all but sorts them.
-            scale = (size - 0.5) / max(high - low, 1e-290)
-            for i in range(size + 1):
-                slot[i] = 0
-            for x in range(x_low, x_high):
-                added = f[x]
-                for i in range(np.uint64(start[base - x]), np.uint64(ends[x])):
-                    slot[np.uint64(int((score[i] + added - low) * scale) + 1)] += 1
-            running = 0
-            for i in range(size):
-                running += slot[i]
-                slot[i] = running
-            for x in range(x_low, x_high):
-                added, factor = f[x], w[x]
-                for i in range(np.uint64(start[base - x]), np.uint64(ends[x])):
-                    bucket = np.uint64(int((score[i] + added - low) * scale))
-                    place = np.uint64(slot[bucket])
-                    slot[bucket] += 1
-                    raw[place], raw_weight[place] = score[i] + added, times(weight[i], factor, logs)
-            used = _settle(raw, raw_weight, size, new_score, new_weight, begin, logs)
-            while used < 0:
-                _shell_sort(raw, raw_weight, size)
-                meter[WORK] += 100.0 * size
-                used = _settle(raw, raw_weight, size, new_score, new_weight, begin, logs)
-            made, kept = made + size, k - new_k0 + 1
-        new_score[used], new_weight[used] = inf, dead
-        used += 1
-        new_start[k - new_k0 + 1] = used
-        mass = zero(logs)
-        if lower:
-            for i in range(begin, used):
-                new_beyond[i], mass = mass, plus(mass, new_weight[i], logs)
-        else:
-            for i in range(used - 1, begin - 1, -1):
-                new_beyond[i] = mass = plus(mass, new_weight[np.uint64(i)], logs)
-    grown = new_k0, new_start[: kept + 1], new_score, new_weight, new_beyond, window[0], window[1]
-    return grown, float(made)
+def _sum_tails(weight: Floats, tail: Floats, begin: int, end: int, lower: bool, logs: Logs) -> None:
+    """(4) Each tail is summed from its own end."""
+    mass = zero(logs)
+    if lower:
+        for i in range(begin, end):
+            tail[i], mass = mass, plus(mass, weight[i], logs)
+    else:
+        for i in range(end - 1, begin - 1, -1):
+            tail[np.uint64(i)] = mass = plus(mass, weight[np.uint64(i)], logs)
 
 
 @inner
-def _forecast(
-    widths: Floats, done: int, states: float, branching: float, growth: float
-) -> tuple[float, float, float]:
-    """From the last cell's effect, guess the states made by the next cell and by all those left,
-    and the states kept at the end. `widths` ends with that of the cell streamed in the join.
-
-    Live states fill a ball, so the d-th cell multiplies them by about its width times
-    ``sqrt(pi / (2d + 1))``. Where scores merge, growth slows faster than that.
-    """
-    merging = growth < 0.8 * branching
-    upcoming = made = 0.0
-    for d in range(done + 1, len(widths) + 1):
-        age = (2 * done + 1) / (2 * d + 1)
-        if done < 2:
-            factor = keep = max(widths[d - 1] * sqrt(pi / (2 * d + 1)), 1.0)
+@in_place
+def _add_cell(
+    half: Half, cell: Cell, limits: ByTotal, new: Half, scratch: Scratch, lower: bool, logs: Logs,
+    meter: Floats, stop: Ints,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Fill the lists of `new`, at each total with the states under its limit. Return the first
+    total with a list, the lists, and the states before any merged; -1 for those if room ran out."""
+    counts, reach = ByTotal(cell.first, cell.weight), min(len(cell.weight), len(half.poisson.value))
+    first, lists, made, end = limits.first, 0, 0, 0
+    for total in range(limits.first, limits.first + len(limits.value)):
+        limit = limits.value[total - limits.first]
+        runs, dead = _find_runs(half, cell, total, limit, scratch.stops, logs)
+        work = RUN_WORK * (runs.end - runs.begin) + STATE_WORK * runs.size
+        work += 0.5 * reach * slowdown(logs) * (runs.size > 0 and not lower)
+        if end + runs.size >= len(new.score) or stop[0] or not charge(meter, work, logs):
+            return first, 0, -1
+        begin = end
+        if runs.size == 0 and lists == 0:
+            first = total + 1
+            continue
+        if runs.size == 0:
+            dead = new.poisson.value[total - new.poisson.first]
         else:
-            scale = widths[d - 1] / widths[done - 1] * sqrt(age)
-            factor = 1 + max(branching - 1, 0.0) * scale
-            keep = 1 + max(growth - 1, 0.0) * (scale * age if merging else scale)
-        if d == len(widths):
-            made += states * factor * (JOIN_WORK / STATE_WORK)
-        else:
-            upcoming = upcoming or states * factor
-            made, states = made + states * factor, min(states * keep, 1e100)
-    return upcoming, made, states
+            if not lower:
+                unlisted = outside(counts, half.poisson, total, runs.begin, runs.end, logs)
+                dead = plus(dead, unlisted, logs)
+            _deal(half, cell, runs, scratch, logs)
+            end = _merge(scratch, runs.size, new, begin, logs)
+            while end < 0:
+                _shell_sort(scratch, runs.size)
+                meter[WORK] += 100.0 * runs.size
+                end = _merge(scratch, runs.size, new, begin, logs)
+            lists, made = total - first + 1, made + runs.size
+        new.score[end], new.weight[end] = inf, dead
+        new.start[total - first + 1] = end = end + 1
+        _sum_tails(new.weight, new.tail, begin, end, lower, logs)
+    return first, lists, made
 
 
-@kernel
+@inner
+def _blank(cells: Cells, mean: float, room: int, logs: Logs) -> Half:
+    """A half with `room` for states, in one block, which the allocator can reuse whole."""
+    low, high = window_of(cells, mean)
+    start, block = np.empty(high - low + 2, np.int64), np.empty(3 * room)
+    start[0], poisson = 0, ByTotal(low, poisson_table(low, high, mean, logs))
+    return Half(low, start, block[:room], block[room : 2 * room], block[2 * room :], mean, poisson)
+
+
+@inner
 def summarise(
-    cells: Cells,
-    order: Ints,
-    twice: bool,
-    top: float,
-    lower: bool,
-    logs: Logs,
-    meter: Floats,
-    stop: Ints,
-) -> Half:
-    """Summarise the first half of the cells in `order`; with an odd number, the last is streamed.
-
-    `twice` says that another such half is to follow. If the work is forecast to pass the meter's
-    limits, the meter says so and the result is void.
-    """
-    n, depth, means, first, start, score = cells
-    count, copies = len(order) // 2, 2.0 if twice else 1.0
-    live, floor = _envelopes(cells, top)
-    spans, least = _least_of_rest(cells, order, live, floor, top, meter)
-    widths = np.empty(count + 1)
-    for i in range(count + 1):
-        j = order[i if i < count else len(order) - 1]
-        widths[i] = max(live[2 * j + 1] - live[2 * j], 1) if i < count or len(order) % 2 else 1
-    # With no cell yet, there is one list, of one state.
-    edges, scores, weights, beyond = np.empty(2, np.int64), np.empty(2), np.empty(2), np.empty(2)
-    sure = poisson_table(int(n * 0), int(n * 0), 0.0, logs)
-    edges[0], edges[1], scores[0], scores[1] = 0, 2, 0.0, inf
-    weights[0], weights[1] = sure[0], zero(logs)
-    beyond[0], beyond[1] = weights[int(lower)], weights[1 - int(lower)]
-    half = edges[0], edges, scores, weights, beyond, edges[0], sure
-    mean, states, branching, growth, checked, upcoming = 0.0, 1.0, 1.0, 1.0, 0.0, 0.0
-    for i in range(count):
-        if meter[REFUSED]:
-            break
-        if i < 16 or meter[WORK] > 1.1 * checked:
-            upcoming, made, last = _forecast(widths, i, states, branching, growth)
-            checked, unit = meter[WORK], STATE_WORK * slowdown(logs)
-            work, memory = made * unit * copies, last * _STATE_BYTES * copies
-            stake, limit = checked + upcoming * unit, meter[WORK_LIMIT]
-            believed = min(max(limit / _PATIENCE, 2e5), limit / 4)
-            if stake > believed or (stake > 1e7 and work > 1e6 * limit):
-                afford(meter, work, memory)
-            elif checked + work < limit:
-                afford(meter, work, 0.0)
-            if meter[REFUSED]:
+    cells: Cells, live: Live, order: Ints, widths: Floats, copies: float, lower: bool, logs: Logs,
+    meter: Floats, stop: Ints,
+) -> Half:  # fmt: skip
+    """Summarise the cells with which `order` starts. `widths` and `copies` are as in `room_for`.
+    If the meter refuses the work, or `stop` is set, the result is void."""
+    rest = least_of_rest(cells, live, order, meter)
+    half = _blank(cells, 0.0, 2, logs)  # with no cell yet, there is one list, of one state
+    half.start[1], half.score[0], half.score[1] = 2, 0.0, inf
+    half.weight[0], half.weight[1] = half.poisson.value[0], zero(logs)
+    _sum_tails(half.weight, half.tail, 0, 2, lower, logs)
+    record(meter, 1.0, 1.0)
+    for i in range(len(widths) - 1):
+        room = 2 * room_for(meter, widths, i, copies, logs) + 1000
+        cell, mean = cell_of(cells, live, order[i], logs), half.mean + cells.mean[order[i]]
+        low, high = window_of(cells, mean)
+        if not charge(meter, 500 + 2.0 * (high - low), logs):
+            return half
+        # The totals that this cell can reach, and from which the rest can make up n.
+        begin = max(low, half.first + cell.first + cell.begin, cells.n - rest.end[i + 1] + 1)
+        end = min(high, half.first + len(half.start) + cell.first + cell.end - 3)
+        end = min(end, cells.n - rest.begin[i + 1]) + 1
+        limits = ByTotal(begin, np.empty(max(end - begin, 0)))
+        for k in range(begin, end):
+            limits.value[k - begin] = cells.top - rest.least[cells.n - k + rest.shift[i + 1]]
+        states = half.start[-1]
+        stops, slot = np.empty(len(cell.score), np.int64), np.empty(2 * states + 2, np.uint32)
+        scratch = Scratch(stops, slot, np.empty(states), np.empty(states))
+        spare = (meter[BYTE_LIMIT] - meter[BYTES]) / STATE_BYTES
+        most = min(states * len(cell.score) + high - low + 2.0, spare - 2 * states)
+        while True:
+            new = _blank(cells, mean, int(max(min(room + high - low, most), 0.0)), logs)
+            first, lists, made = _add_cell(
+                half, cell, limits, new, scratch, lower, logs, meter, stop
+            )
+            if made >= 0:
                 break
-        j = order[i]
-        mean += means[j]
-        low = int(window_edge(float(n), mean, depth, -1.0))
-        high = int(window_edge(float(n), mean, depth, 1.0))
-        f = score[start[j] : start[j + 1]]
-        w = poisson_table(first[j], first[j] + len(f) - 1, means[j], logs)
-        cell = first[j], live[2 * j] - start[j], live[2 * j + 1] - start[j], f, w
-        rest = n - spans[3 * i + 4] + 1, n - spans[3 * i + 3] + 1, n + spans[3 * i + 5], least
-        window = low, poisson_table(low, high, mean, logs)
-        meter[WORK] += 500 + 2.0 * (high - low) * slowdown(logs)
-        spare = (meter[BYTE_LIMIT] - meter[BYTES]) / _STATE_BYTES - 2 * states
-        most = min(states * len(f) + high - low + 2, spare)
-        room, made, before = 2 * upcoming + high - low + 1000, -1.0, half
-        while made < 0 and not meter[REFUSED]:
-            size = int(max(min(room, most), 0.0))
-            half, made = _add_cell(before, cell, rest, window, size, top, lower, logs, meter, stop)
-            if made < 0 and room >= most:
-                meter[REFUSED] = TOO_BIG
+            if stop[0] or not afford(meter, 0.0, inf if room >= most else 0.0):
+                return half
             room *= 4
-        now = max(float(half[1][-1] - len(half[1]) + 1), 1.0)
-        branching, growth, states = made / states, now / states, now
-    meter[BYTES] += _STATE_BYTES * states
+        start = new.start[: lists + 1]
+        half = Half(first, start, new.score, new.weight, new.tail, mean, new.poisson)
+        record(meter, float(made), float(start[-1] - lists))  # each list ends in one dead state
+    meter[BYTES] += STATE_BYTES * half.start[-1]
     return half

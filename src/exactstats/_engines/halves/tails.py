@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import Plan
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import BRIEF_WORK, run_kernel
-from exactstats._engines.halves import lists as gauge
-from exactstats._engines.halves.join import join, split
+from exactstats._engines.halves import meter as gauge
+from exactstats._engines.halves.cells import Cells
+from exactstats._engines.halves.join import FEW_JOINS, join, split
 from exactstats._engines.numerics import stirling_rest
 from exactstats._engines.problem import Problem
-from exactstats._engines.scores import depth_for, rarity_guess, tabulate
+from exactstats._engines.scores import depth_for, is_convex, rarity_guess, tabulate
 
 WALK_FROM = 1000
 """Past this n, two or three cells are walked."""
 
-PLAIN_RARITY = 600.0  # rarer tails are weighed in logs
-_ENTRY_WORK, _ENTRY_BYTES = 30.0, 100.0
+PLAIN_RARITY = 600.0  # guarantee: rarer tails would underflow, and are weighed in logs
+_ENTRY_WORK, _ENTRY_BYTES = 30.0, 100.0  # tuning: the cost of a tabled score
 
 
 class Tails(NamedTuple):
@@ -50,28 +50,27 @@ class Band(NamedTuple):
 
 
 class Meeting:
-    """The two halves of a problem, ready to give tails at any level up to `top`."""
+    """The two halves of a problem, ready to give tails at any level up to `top`. If few `joins`
+    are to come, they are made quicker to build and slower to join."""
 
     def __init__(
-        self, problem: Problem, top: float, rarity: float, lower: bool, work: float, memory: int
+        self, problem: Problem, top: float, rarity: float, lower: bool, budget: Budget, joins: int
     ) -> None:
-        self.problem, self.top, self.rarity, self.lower = problem, top, rarity, lower
+        self.problem, self.lower = problem, lower
         self._logs = True if rarity > PLAIN_RARITY else None
-        depth = depth_for(rarity, problem.cells)
-        cells = (problem.n, depth, problem.means, *_tabulate(problem, depth, work, memory))
+        depth, meter = depth_for(rarity, problem.cells), np.empty(gauge.METER_SIZE)
+        cells = Cells(problem.n, depth, top, problem.means, *_tabulate(problem, depth, budget))
         for brief in (BRIEF_WORK, math.inf):
-            meter = np.array([work, memory, brief, 0, 0, 0], float)
+            gauge.reset(meter, budget.left, budget.memory, brief)
+            args = cells, joins <= FEW_JOINS, lower, self._logs, meter
             try:
-                self._halves = run_kernel(split, cells, top, lower, self._logs, meter, work=brief)
+                self._halves = run_kernel(split, *args, work=brief)
             except MemoryError:
-                raise TooLargeError(
-                    f"the exact law of {problem.n:,} counts in {problem.cells:,} cells needs more "
-                    "memory than this process may take; pass method='auto' or 'bounded'"
-                ) from None
+                raise Declined("the exact law needs more memory than there is") from None
             if meter[gauge.REFUSED] != gauge.NOT_BRIEF:
                 break
         if meter[gauge.REFUSED]:
-            raise _too_large(problem, work, memory, meter[gauge.REFUSED] == gauge.TOO_BIG)
+            raise _declined(problem, budget, meter[gauge.REFUSED] == gauge.TOO_BIG)
         self.work = float(meter[gauge.WORK])
 
     def tails(self, lows: Floats, highs: Floats) -> Floats:
@@ -98,30 +97,22 @@ def is_walked(problem: Problem) -> bool:
 
 
 def exact_tails(
-    problem: Problem,
-    levels: Floats,
-    lower: bool,
-    plan: Plan,
-    *,
-    rarest: Callable[[], float],
-    work: float = math.inf,
+    problem: Problem, levels: Floats, lower: bool, budget: Budget, rarest: Callable[[], float]
 ) -> Tails:
     """P(T >= t), or P(T <= t), at each of the ascending `levels`.
 
     `rarest` gives minus the log of a chance under which no tail falls, or none is of interest.
-    `work` may lower the plan's limit. Raises `TooLargeError` if the work does not fit.
     """
-    work = min(work, plan.work)
     slack = problem.slack(levels if len(levels) > 1 else levels.item())
     lows, highs = levels - slack, levels + slack
 
     def meet(rarity: float) -> Tails:
-        meeting = Meeting(problem, float(highs[-1]), rarity, lower, work, plan.max_memory)
+        meeting = Meeting(problem, float(highs[-1]), rarity, lower, budget, len(levels))
         at_low, at_high = meeting.tails(lows, highs)
         return Tails(*((at_high, at_low) if lower else (at_low, at_high)))
 
     def walk(rarity: float) -> Tails:
-        return _walk(problem, lows, highs, rarity, work, plan.max_memory)
+        return _walk(problem, lows, highs, rarity, budget)
 
     rarity = rarity_guess(float(levels[-1]), problem.cells)
     if is_walked(problem):
@@ -157,9 +148,7 @@ def _deepened(
         rarity = min(found + 1 if trusted else 2 * rarity + 50, rarest() + 1)
 
 
-def _walk(
-    problem: Problem, lows: Floats, highs: Floats, rarity: float, work: float, memory: int
-) -> Tails:
+def _walk(problem: Problem, lows: Floats, highs: Floats, rarity: float, budget: Budget) -> Tails:
     from exactstats._engines.halves.walk import STEP_WORK, SUM_WORK, walk
 
     depth = depth_for(rarity, problem.cells)
@@ -168,7 +157,7 @@ def _walk(
     if (
         problem.lowered is not None
         or not problem.means[-2:].all()
-        or (statistic.penalty is not None and not first[-2:].all())
+        or (not is_convex(statistic.spec) and not first[-2:].all())
         or (tabled and problem.means is not problem.expected)
     ):
         raise _NotConvexError
@@ -176,38 +165,37 @@ def _walk(
     cost = 4 * STEP_WORK * (window[1] - window[0]) + 2 * SUM_WORK * math.sqrt(
         problem.means[-2:].min()
     )
-    if cost > work:
-        raise _too_large(problem, work, memory, False)
-    table = _tabulate(problem, depth, work, memory) if tabled else None
+    if cost > budget.left:
+        raise _declined(problem, budget, False)
+    table = _tabulate(problem, depth, budget) if tabled else None
     if problem.infinite_only:
         lows = highs = np.array([1e300])
     setting = float(problem.n), problem.expected, problem.means, statistic.spec, table, window
     log_p, log_tied = np.array(
         [
-            run_kernel(walk, *setting, 2 * work, *ends, work=20 * cost)
+            run_kernel(walk, *setting, 2 * budget.left, *ends, work=20 * cost)
             for ends in zip(lows, highs, strict=True)
         ]
     ).T
     if np.isnan(log_p).any():
-        raise _too_large(problem, work, memory, False)
+        raise _declined(problem, budget, False)
     with np.errstate(divide="ignore", invalid="ignore"):
         beyond = log_p + np.log1p(-np.exp(np.fmin(log_tied - log_p, 0)))
     return Tails(log_p, beyond)
 
 
-def _tabulate(
-    problem: Problem, depth: float, work: float, memory: int
-) -> tuple[Ints, Ints, Floats]:
+def _tabulate(problem: Problem, depth: float, budget: Budget) -> tuple[Ints, Ints, Floats]:
     """Each cell's first count, where its scores start, and the scores over its window."""
     # Every cell also meets each total of the cells before it, of which there are about sqrt(n).
-    by_work = (work - (problem.cells - 2) * (1000 + 10 * math.sqrt(problem.n))) / _ENTRY_WORK
-    most = int(min(by_work, memory / _ENTRY_BYTES))
+    meeting = (problem.cells - 2) * (1000 + 10 * math.sqrt(problem.n))
+    by_work = (budget.left - meeting) / _ENTRY_WORK
+    most = int(min(by_work, budget.memory / _ENTRY_BYTES))
     if most < problem.cells:
-        raise _too_large(problem, work, memory, by_work >= problem.cells)
+        raise _declined(problem, budget, by_work >= problem.cells)
     setting = float(problem.n), problem.means, problem.expected, depth, problem.statistic.spec
     first, start, score = tabulate(*setting, most if problem.is_plain else 0)
     if start[-1] > most:
-        raise _too_large(problem, work, memory, start[-1] <= by_work)
+        raise _declined(problem, budget, start[-1] <= by_work)
     if not problem.is_plain:
         widths = np.diff(start)
         counts = np.arange(start[-1]) + (first - start[:-1]).repeat(widths)
@@ -215,11 +203,9 @@ def _tabulate(
     return first, start, score
 
 
-def _too_large(problem: Problem, work: float, memory: int, by_memory: bool) -> TooLargeError:
-    limit, remedy = f"{work:.0e} operations", ""
-    if by_memory:
-        limit, remedy = f"max_memory={memory:,} bytes", ", or ExactMethod(max_memory=...) for more"
-    return TooLargeError(
+def _declined(problem: Problem, budget: Budget, by_memory: bool) -> Declined:
+    limit = f"max_memory={budget.memory:,} bytes" if by_memory else f"{budget.work:.0e} operations"
+    return Declined(
         f"the exact law of {problem.n:,} counts in {problem.cells:,} cells would pass the limit "
-        f"of {limit}; pass method='auto' or 'bounded' for guaranteed bounds{remedy}"
+        f"of {limit}{', which ExactMethod sets' if by_memory else ''}"
     )

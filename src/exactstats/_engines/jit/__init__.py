@@ -37,6 +37,7 @@ KERNELS: list["Kernel"] = []
 """Every kernel whose module has been imported."""
 
 _unregistered: list[Callable[..., Any]] = []
+_in_place: set[Callable[..., Any]] = set()
 
 
 class Kernel:
@@ -80,10 +81,11 @@ class Kernel:
 
             with global_compiler_lock:
                 while _unregistered:
-                    numba.extending.register_jitable(**_OPTIONS)(_unregistered.pop())
+                    func = _unregistered.pop()
+                    numba.extending.register_jitable(**_options(func))(func)
                 if self.dispatcher is None:
                     self._charge(self._credit - self.spent + cache.TICK)
-                    dispatcher = numba.njit(**_OPTIONS)(self.source)
+                    dispatcher = numba.njit(**_options(self.source))(self.source)
                     dispatcher._cache = cache.MachineCode(self.source)
                     self.dispatcher, Kernel._started = dispatcher, True
         return self.dispatcher
@@ -115,3 +117,14 @@ def inner(func: Function) -> Function:
     compilation; called from Python, it simply runs uncompiled."""
     _unregistered.append(func)
     return plain.mark(func)
+
+
+def in_place(func: Function) -> Function:
+    """Promise, under `kernel` or `inner`, that a function and its callees make no array and that
+    it returns none. numba then counts no references, which is slow for tuples of arrays."""
+    _in_place.add(func)
+    return func
+
+
+def _options(func: Callable[..., Any]) -> dict[str, Any]:
+    return _OPTIONS | {"_nrt": False, "forceinline": True} if func in _in_place else _OPTIONS

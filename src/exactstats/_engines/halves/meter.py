@@ -1,0 +1,97 @@
+"""The counting of the halves' work: a `Budget` as kernels see it. No p-value depends on this file,
+only whether one is found, and so every number in it is tuning."""
+
+from math import pi, sqrt
+
+from exactstats._engines.jit import Floats, inner
+from exactstats._engines.weights import Logs
+
+# A meter is an array. It holds the limits on operations and bytes, and the operations that may run
+# unwatched for Ctrl-C; what has been spent and is held; a verdict; and for the forecast, the work
+# at the last one, the states now, and the factors by which the last cell made states and kept them.
+WORK_LIMIT, BYTE_LIMIT, BRIEF_LIMIT, WORK, BYTES, REFUSED = range(6)
+_CHECKED, _STATES, _BRANCHING, _GROWTH, _UPCOMING, METER_SIZE = range(6, 12)
+TOO_LONG, TOO_BIG, NOT_BRIEF = 1, 2, 3
+
+STATE_WORK, JOIN_WORK, RUN_WORK = 9.0, 3.0, 4.0  # to list a state, to look one up, to find a run
+STATE_BYTES = 24.0
+_PATIENCE = 2000  # a forecast is believed once this fraction of the limit is at stake
+
+
+@inner
+def reset(meter: Floats, work: float, memory: float, brief: float) -> None:
+    """Set the limits, with nothing spent."""
+    for i in range(METER_SIZE):
+        meter[i] = 0.0
+    meter[WORK_LIMIT], meter[BYTE_LIMIT], meter[BRIEF_LIMIT] = work, memory, brief
+
+
+@inner
+def slowdown(logs: Logs) -> float:
+    """How much more an operation costs in logs."""
+    return 1.0 if logs is None else 6.0
+
+
+@inner
+def afford(meter: Floats, work: float, memory: float) -> bool:
+    """Whether so many more operations and bytes fit. Work well under way gets twice the room."""
+    total = meter[WORK] + work
+    if meter[REFUSED]:
+        return False
+    if total > meter[WORK_LIMIT] * (2 if meter[WORK] > meter[WORK_LIMIT] / 200 else 1):
+        meter[REFUSED] = TOO_LONG
+    elif meter[BYTES] + memory > meter[BYTE_LIMIT]:
+        meter[REFUSED] = TOO_BIG
+    elif total > meter[BRIEF_LIMIT]:
+        meter[REFUSED] = NOT_BRIEF
+    return not meter[REFUSED]
+
+
+@inner
+def charge(meter: Floats, work: float, logs: Logs) -> bool:
+    """Count a step, and say whether it fits."""
+    fits = afford(meter, work * slowdown(logs), 0.0)
+    meter[WORK] += work * slowdown(logs)
+    return fits
+
+
+@inner
+def record(meter: Floats, made: float, kept: float) -> None:
+    """Note how many states a cell made, and how many were kept once equal ones had merged."""
+    before, meter[_STATES] = max(meter[_STATES], 1.0), max(kept, 1.0)
+    meter[_BRANCHING], meter[_GROWTH] = made / before, meter[_STATES] / before
+
+
+@inner
+def room_for(meter: Floats, widths: Floats, done: int, copies: float, logs: Logs) -> float:
+    """The states that the next cell should make, unless the forecast refuses `copies` such halves.
+    `widths` has each cell's live counts, and ends with those of the cell streamed in the join.
+
+    Live states fill a ball, so the d-th cell multiplies them by about its width times
+    ``sqrt(pi / (2d + 1))``. Where scores merge, growth slows faster than that.
+    """
+    if done >= 16 and meter[WORK] <= 1.1 * meter[_CHECKED]:
+        return float(meter[_UPCOMING])
+    states, branching, growth = meter[_STATES], meter[_BRANCHING], meter[_GROWTH]
+    upcoming = made = 0.0
+    for d in range(done + 1, len(widths) + 1):
+        age = (2 * done + 1) / (2 * d + 1)
+        if done < 2:
+            factor = keep = max(widths[d - 1] * sqrt(pi / (2 * d + 1)), 1.0)
+        else:
+            scale = widths[d - 1] / widths[done - 1] * sqrt(age)
+            factor = 1 + max(branching - 1, 0.0) * scale
+            keep = 1 + max(growth - 1, 0.0) * (scale * age if growth < 0.8 * branching else scale)
+        if d == len(widths):
+            made += states * factor * (JOIN_WORK / STATE_WORK)
+        else:
+            upcoming = upcoming or states * factor
+            made, states = made + states * factor, min(states * keep, 1e100)
+    meter[_CHECKED], meter[_UPCOMING], limit = meter[WORK], upcoming, meter[WORK_LIMIT]
+    unit = STATE_WORK * slowdown(logs)
+    work, stake = made * unit * copies, meter[WORK] + upcoming * unit
+    if stake > min(max(limit / _PATIENCE, 2e5), limit / 4) or (stake > 1e7 and work > 1e6 * limit):
+        afford(meter, work, states * STATE_BYTES * copies)
+    elif meter[WORK] + work < limit:
+        afford(meter, work, 0.0)
+    return upcoming
