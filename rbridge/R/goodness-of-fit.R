@@ -154,6 +154,7 @@ many_tests <- function(x, p, weights, margin) {
   if (length(dim(x)) < 2) refuse("margin needs x to be a matrix or an array; leave it out")
   margin <- read_margin(margin, x)
   in_rows <- identical(margin, 1L)
+  if (length(dim(x)) - length(margin) > 1) x <- read_array(x, "x")  # these cells go unlabelled
   # A matrix keeps its shape, so the engine can name a bad cell itself.
   values <- by_test(if (is.matrix(x)) numbers(x, "x") else amounts(x, "x"), x, margin)
   labels <- if (length(dim(x)) - length(margin) == 1) dimnames(x)[-margin][[1]]

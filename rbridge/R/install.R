@@ -157,7 +157,7 @@ no_engine <- function(cause) {
   remedy <- if (is_source(carried_source())) {
     "run exactstats::install_engine()"
   } else {
-    "run python -m exactstats.r install with a Python that has exactstats"
+    "run exactstats::install_engine(source = <a clone>), or else python -m exactstats.r install"
   }
   then <- obstacle(private_python())
   refuse(trimws(cause), "; ", remedy, if (!is.null(then)) ".", then, kind = "missing_engine")

@@ -64,6 +64,17 @@ test_that("names are matched, and unused levels count 0", {
   expect_warning(chisquare_exact(c(yes = 5, yes. = 2)), "\"yes\" and \"yes.\"")
 })
 
+test_that("the totals of addmargins are no cells", {
+  counts <- as.table(c(a = 8, b = 6, c = 7, d = 9))
+  expect_warning(found <- chisquare_exact(addmargins(counts)), "has totals")
+  expect_same_test(found, chisquare_exact(counts))
+  expect_identical(rownames(cell_tests(found)), names(found$expected))
+  for (x in list(uneven[1, , ], uneven)) {
+    expect_warning(found <- chisquare_exact(addmargins(x, 2), margin = 1), "has totals")
+    expect_same_test(found, chisquare_exact(x, margin = 1))
+  }
+})
+
 test_that("a y is not taken for p", {
   for (x in list(mtcars$cyl, factor(mtcars$cyl))) {
     expect_refusal(chisquare_exact(x, mtcars$am), "independence_test(x, y)")

@@ -9,8 +9,9 @@ import numpy as np
 
 import exactstats
 from exactstats._common.errors import TooLargeError
+from exactstats._common.workers import watch
 from exactstats._input.numbers import MAX_COUNT, read_sizes
-from exactstats.r import _console, _loglinear, _tables
+from exactstats.r import _loglinear, _tables
 
 _MAX_LISTED = 10**8
 _CACHED_LENGTH = 10**5
@@ -72,7 +73,7 @@ def _index(x: Any) -> Any:
 
 _CALLS: dict[str, Callable[..., Any]] = {
     "about": _about,
-    "watch": _console.watch,
+    "watch": watch,
     "runs_test_markov": _runs_test,
     "law": _law,
     "frame_layout": _tables.frame_layout,

@@ -39,21 +39,6 @@ _WORDS = ARGUMENTS | {
     "inf": "Inf",
 }
 
-_PHRASES = {
-    "nan_policy='omit'": "na.rm=True",
-    "pandas.to_numeric": "as.numeric()",
-    "None or NaN": "NA",
-    "pass the booleans": "pass the logical vector",
-    ", -1 for all, or a callable like map (for Dask, client.get_executor().map)": ", or -1 for all",
-    "pass None, an int from 0 up or a numpy Generator": "pass NULL or a whole number from 0 up",
-    ", passing one Generator as rng": "",
-    "read result.residuals": "read residuals(result)",
-    "use the result's cells() instead": "merge some levels",
-    " (no model fitted from arrays is)": "",
-    "raise maxiter or use method='auto'": "raise maxiter",
-    "along the last axis": "one to a column",
-}
-
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 _TOKEN = re.compile(
     rf"(?P<quoted>{_QUOTED})|array\(\[(?P<vector>[^]]*)\]\)"
@@ -103,8 +88,6 @@ def translate(message: str, renames: Mapping[str, str]) -> str:
             return renames[text]
         return _WORDS.get(text, text)
 
-    for phrase, words in _PHRASES.items():
-        message = message.replace(phrase, words)
     return _TOKEN.sub(replace, message)
 
 
