@@ -2,15 +2,19 @@
 
 Each node of a level gets a list of the (score, weight) of the paths from one end, with equal
 scores merged. A path that passes the threshold even by the cheapest way on needs no score any
-more: its weight joins the list's last entry, whose score is infinite. The cheaper side grows
-first. The last lists, which would be the longest, are never stored: for one middle node at a time
-the shorter is gathered and sorted, and each path of the other side looks up its tail there.
+more: its weight joins the list's last entry, whose score is `END`. The cheaper side grows first.
+The last lists, which would be the longest, are never stored: for one middle node at a time the
+shorter is gathered, and each path of the other side looks up its tail there.
 
-Only positive numbers are added, so a tiny tail is as accurate as a large one. With `logs`, every
+An edge is charged only what it adds to the cheapest path through its node, so no charge is
+negative, and charges are whole numbers of 2**-58 of the threshold. That is finer than a double,
+and whole numbers merge twice as fast.
+
+Only positive weights are added, so a tiny tail is as accurate as a large one. With `logs`, every
 weight is held as its logarithm, which is slower but cannot underflow.
 """
 
-from math import inf
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +23,16 @@ from numpy.typing import NDArray
 from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import log_add
 
-SCORE, WEIGHT, TAIL = 0, 1, 2
-"""The columns of a list. An entry's tail is its weight and that of all later entries."""
+END = 2**61
 
-# Tuning: the operations for a path that is sorted or that looks up its tail, and for an edge.
-_SORT, _LOOK, _EDGE, _IN_LOGS = 11.0, 2.5, 8.0, 6.0
+# Tuning: operations to copy a path, to merge it once, to look up its tail, and to follow an edge.
+_COPY, _MERGE, _LOOK, _EDGE = 3.0, 2.5, 3.5, 20.0
+_IN_LOGS = 6.0
 _SAMPLE = 96  # edges behind a forecast
-_GROWN = 1e6  # entries from which a list's growth is projected to the middle
 
-NODE_BYTES, EDGE_BYTES = 56, 40
-"""What a network takes, with its edges held in both directions."""
+LEVEL, BEGIN, FINISH, BEFORE = 0, 1, 2, 3
+"""The columns of `Pool.ends`: the level that a side has reached, where its lists lie, and how many
+entries it had a level earlier."""
 
 
 class Side(NamedTuple):
@@ -36,28 +40,40 @@ class Side(NamedTuple):
 
     start: Ints
     node: NDArray[np.int32]
-    score: Floats
+    score: Ints
     weight: Floats
-    least: Floats
+    least: Ints
     """By node, the least score of a path to the end."""
     mass: Floats
     """By node, the weight of all such paths."""
 
 
-class Lists(NamedTuple):
-    """One level's lists. That of node v begins at ``entry[first[v - base]]``."""
+class Pool(NamedTuple):
+    """The lists of both sides. Node v's runs from ``place[2 * v]`` to ``place[2 * v + 1]``."""
 
-    base: int
-    first: Ints
-    entry: Floats
+    ends: Ints
+    """A row for the left side and one for the right; then how many levels have their ways back."""
+    place: Ints
+    score: Ints
+    weight: Floats
+    tail: Floats
+    """An entry's weight and that of all the later ones in its list."""
+
+
+class Runs(NamedTuple):
+    """Room to merge sorted runs, from one half of `score` and `weight` into the other."""
+
+    start: Ints
+    score: Ints
+    weight: Floats
 
 
 class Question(NamedTuple):
     """Totals from `low` up to `high` are ties. Partial scores within `merge` count as one."""
 
-    low: float
-    high: float
-    merge: float
+    low: int
+    high: int
+    merge: int
     logs: bool
 
 
@@ -85,60 +101,74 @@ def unit(logs: bool) -> float:
     return 0.0 if logs else 1.0
 
 
-@inner
-def _sides(
-    start: Ints, child: NDArray[np.int32], score: Floats, weight: Floats, logs: bool
-) -> tuple[Side, Side]:
-    """The ways back to the first node, and the ways on to the last."""
-    nodes, edges = len(start) - 1, len(child)
-    place = np.empty(nodes + 2, np.int64)
-    past, reach, future, onward = np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    place[0] = place[1] = 0
-    for v in range(nodes):
-        place[v + 2], past[v], reach[v] = 0, inf, nothing(logs)
-    past[0], reach[0] = 0.0, unit(logs)
-    future[nodes - 1], onward[nodes - 1] = 0.0, unit(logs)
-    for v in range(nodes - 2, -1, -1):
+@kernel
+def survey(
+    score: Floats, back: Side, forth: Side, pool: Pool, low: float, high: float, logs: bool
+) -> tuple[int, int]:
+    """Fill in the charges, what each node knows of both ends, and the ends' lists. Return `low`
+    and `high` as charges. Of `forth`, the start, node and weight are given."""
+    start, child, charge, weight, _, onward = forth
+    past, reach, last = back.least, back.mass, len(start) - 2
+    future = np.empty(last + 1)
+    future[last], onward[last] = 0.0, unit(logs)
+    for v in range(last - 1, -1, -1):
         least, mass = inf, nothing(logs)
         for e in range(start[v], start[v + 1]):
-            u = child[e]
-            place[u + 2] += 1
-            least = min(least, score[e] + future[u])
-            mass = plus(mass, times(weight[e], onward[u], logs), logs)
+            least = min(least, score[e] + future[child[e]])
+            mass = plus(mass, times(weight[e], onward[child[e]], logs), logs)
         future[v], onward[v] = least, mass
-    for v in range(nodes):
-        place[v + 2] += place[v + 1]
-    parent, back_score, back_weight = np.empty(edges, np.int32), np.empty(edges), np.empty(edges)
-    for v in range(nodes):
+    span = max(high - future[0], 0.0)
+    scale = 2.0**58 / max(span, high - low, 1e-280)
+    top = int(span * scale)
+    for v in range(last + 1):
+        past[v], reach[v], forth.least[v] = top, nothing(logs), 0
+    past[0], reach[0] = 0, unit(logs)
+    for v in range(last):
         for e in range(start[v], start[v + 1]):
             u = child[e]
-            at = place[u + 1]
-            place[u + 1] = at + 1
-            parent[at], back_score[at], back_weight[at] = v, score[e], weight[e]
-            past[u] = min(past[u], past[v] + score[e])
+            extra = score[e] + future[u] - future[v]
+            charge[e] = int(extra * scale) if extra < span else top
+            past[u] = min(past[u], past[v] + charge[e])
             reach[u] = plus(reach[u], times(reach[v], weight[e], logs), logs)
-    return (
-        Side(place, parent, back_score, back_weight, past, reach),
-        Side(start, child, score, weight, future, onward),
-    )
+
+    for side in range(2):  # a list of the empty path
+        v, at = side * last, 2 * side
+        pool.place[2 * v], pool.place[2 * v + 1] = at, at + 1
+        pool.ends[side, BEGIN], pool.ends[side, FINISH], pool.ends[side, BEFORE] = at, at + 2, 2
+        pool.score[at], pool.weight[at], pool.tail[at] = 0, unit(logs), unit(logs)
+        pool.score[at + 1], pool.weight[at + 1] = END, nothing(logs)
+        pool.tail[at + 1] = nothing(logs)
+    back.start[0] = back.start[1] = 0
+    return top - int((high - low) * scale), top
 
 
 @inner
-def _end(node: int, logs: bool) -> Lists:
-    """The list of a first or last node: the empty path."""
-    first, entry = np.empty(2, np.int64), np.empty((2, 3))
-    first[0], first[1] = 0, 2
-    entry[0, SCORE], entry[0, WEIGHT], entry[0, TAIL] = 0.0, unit(logs), unit(logs)
-    entry[1, SCORE], entry[1, WEIGHT], entry[1, TAIL] = inf, nothing(logs), nothing(logs)
-    return Lists(node, first, entry)
+def _turn(level: Ints, upto: int, back: Side, forth: Side, ends: Ints) -> None:
+    """Give the levels up to `upto` their ways back: the edges into them, grouped by child."""
+    start, child = forth.start, forth.node
+    for k in range(ends[2, LEVEL], upto):
+        begin, end, after = level[k], level[k + 1], level[k + 2]
+        for u in range(end, after):
+            back.start[u + 1] = 0
+        for e in range(start[begin], start[end]):
+            back.start[child[e] + 1] += 1
+        total = start[begin]
+        for u in range(end, after):
+            back.start[u + 1], total = total, total + back.start[u + 1]
+        for v in range(begin, end):
+            for e in range(start[v], start[v + 1]):
+                at = back.start[child[e] + 1]
+                back.start[child[e] + 1] = at + 1
+                back.node[at], back.score[at], back.weight[at] = v, forth.score[e], forth.weight[e]
+        ends[2, LEVEL] = k + 1
 
 
 @inner
-def _find(entry: Floats, at: int, end: int, score: float) -> int:
-    """The first entry from `at` that has at least this score; or `end`."""
+def _find(score: Ints, at: int, end: int, least: int) -> int:
+    """The first entry from `at` that scores at least so much; or `end`."""
     while at < end:
         middle = (at + end) >> 1
-        if entry[middle, SCORE] < score:
+        if score[middle] < least:
             at = middle + 1
         else:
             end = middle
@@ -147,315 +177,280 @@ def _find(entry: Floats, at: int, end: int, score: float) -> int:
 
 @inner
 def _forecast(
-    begin: int, end: int, side: Side, lists: Lists, deep: bool, other: Floats, high: float
-) -> tuple[float, float]:
-    """About how many paths the nodes from `begin` to `end` would gather, and by how many edges."""
+    begin: int, end: int, side: Side, pool: Pool, depth: int, other: Ints, high: int
+) -> tuple[float, float, float]:
+    """About how many paths the nodes from `begin` to `end` would gather, and the operations to
+    merge them or to look up their tails. They reach the lists by `depth` edges, 1 or 2."""
     start, node, score = side.start, side.node, side.score
-    base, first, entry = lists
-    edges = start[end] - start[begin]
-    samples = min((edges + 7) // 8, _SAMPLE)
+    edges, deep = start[end] - start[begin], depth == 2
+    samples = min((edges + 15) // 16, _SAMPLE)
     paths = ways = 0.0
     for k in range(samples):
         e = start[begin] + int((k + (0.5 + 0.618034 * k) % 1.0) * edges / samples)
-        v, after = begin, end
-        while v + 1 < after:
-            middle = (v + after) >> 1
-            v, after = (middle, after) if start[middle] <= e else (v, middle)
+        v = _find(start, begin, end, e + 1) - 1
         room, u = high - other[v] - score[e], node[e]
-        ways += 1
         if side.least[u] < room:
             for far in range(start[u] if deep else 0, start[u + 1] if deep else 1):
-                at = (node[far] if deep else u) - base
-                left = room - score[far] if deep else room
-                paths += _find(entry, first[at], first[at + 1] - 1, left) - first[at]
+                own, left = 2 * (node[far] if deep else u), room - score[far] if deep else room
+                first = pool.place[own]
+                paths += _find(pool.score, first, pool.place[own + 1], left) - first
                 ways += 1
     scale = edges / max(samples, 1)
-    return paths * scale, ways * scale + 3 * (end - begin)
+    paths, ways = paths * scale, ways * scale
+    passes, fixed = 1.44 * log(ways / (end - begin + 1) + 1), 3.0 * edges + _EDGE * (end - begin)
+    merging = paths * (_COPY + _MERGE * passes) + _EDGE * ways
+    return paths, fixed + merging, fixed + _LOOK * paths + _EDGE / 2 * ways
+
+
+@inner
+def _runs(size: int) -> Runs:
+    return Runs(np.empty(size, np.int64), np.empty(2 * size, np.int64), np.empty(2 * size))
 
 
 @inner
 def _gather(
-    v: int, side: Side, lists: Lists, deep: bool, limit: float, logs: bool, raw: Floats
-) -> tuple[int, float]:
-    """Put in `raw` the paths from v that score under `limit`; they reach the lists by one edge, or
-    if `deep` by two. Return their number, or -1 for want of room, and the weight of the others."""
+    v: int, side: Side, pool: Pool, depth: int, limit: int, ask: Question, runs: Runs
+) -> tuple[int, int]:
+    """Merge the paths from v into one list in `runs`, and return its first and last entry; or
+    -1 for want of room. Those that score `limit` or more all weigh in the last entry."""
     start, node, score, weight, least, mass = side
-    base, first, entry = lists
-    size, sure = 0, nothing(logs)
+    place, listed, weights, tails = pool.place, pool.score, pool.weight, pool.tail
+    run, merged, merged_weight = runs
+    half, deep, logs, close = len(run), depth == 2, ask.logs, ask.merge
+    one, out, count, sure = np.uint64(1), np.uint64(0), 0, nothing(logs)
     for e in range(start[v], start[v + 1]):
         u = node[e]
-        if not score[e] + least[u] < limit:
+        if score[e] + least[u] >= limit:
             sure = plus(sure, times(weight[e], mass[u], logs), logs)
             continue
         for far in range(start[u] if deep else 0, start[u + 1] if deep else 1):
-            s, w, own = score[e], weight[e], u - base
+            s, w, own = score[e], weight[e], 2 * u
             if deep:
-                s, w, own = s + score[far], times(w, weight[far], logs), node[far] - base
-            at = first[own]
-            if size + first[own + 1] - at > len(raw):
-                return -1, sure
-            while entry[at, SCORE] + s < limit:
-                raw[size, SCORE] = entry[at, SCORE] + s
-                raw[size, WEIGHT] = times(entry[at, WEIGHT], w, logs)
-                size, at = size + 1, at + 1
-            sure = plus(sure, times(w, entry[at, TAIL], logs), logs)
-    return size, sure
+                s, w, own = s + score[far], times(w, weight[far], logs), 2 * node[far]
+            if np.int64(out) + place[own + 1] - place[own] + 3 > half:
+                return -1, -1
+            at, run[count] = np.uint64(place[own]), out
+            if listed[at] + s < limit:
+                while listed[at] + s < limit:
+                    merged[out], merged_weight[out] = listed[at] + s, times(weights[at], w, logs)
+                    out, at = out + one, at + one
+                merged[out], merged_weight[out] = END, nothing(logs)
+                out, count = out + one, count + 1
+            sure = plus(sure, times(w, tails[at], logs), logs)
+    if count == 0:
+        merged[0], run[0], out = END, 0, one
+
+    while count > 1:  # merge the runs in pairs, with no branch that depends on their order
+        out = np.uint64(half if run[0] == 0 else 0)
+        for pair in range((count + 1) // 2):
+            i, run[pair] = np.uint64(run[2 * pair]), out
+            if 2 * pair + 1 == count:
+                while merged[i] < END:
+                    merged[out], merged_weight[out] = merged[i], merged_weight[i]
+                    out, i = out + one, i + one
+                merged[out], merged_weight[out], out = END, nothing(logs), out + one
+                break
+            j, lower = np.uint64(run[2 * pair + 1]), 0
+            while lower < END:
+                a, b = merged[i], merged[j]
+                take_a, take_b, lower = a - b <= close, b - a <= close, min(a, b)
+                if logs:
+                    w = merged_weight[i] if take_a else -inf
+                    w = log_add(w, merged_weight[j] if take_b else -inf)
+                else:
+                    w = merged_weight[i] * take_a + merged_weight[j] * take_b
+                merged[out], merged_weight[out] = lower, w
+                out, i, j = out + one, i + np.uint64(take_a), j + np.uint64(take_b)
+        count = (count + 1) // 2
+    merged_weight[out - one] = sure
+    return run[0], np.int64(out) - 1
 
 
 @inner
-def _shell_sort(entry: Floats, begin: int, end: int) -> None:
-    gap = end - begin
-    while gap > 1:
-        gap = max(gap * 4 // 9 | 1, 1)
-        for k in range(begin + gap, end):
-            s, w, at = entry[k, SCORE], entry[k, WEIGHT], k
-            while at - gap >= begin and entry[at - gap, SCORE] > s:
-                entry[at, SCORE], entry[at, WEIGHT] = (
-                    entry[at - gap, SCORE],
-                    entry[at - gap, WEIGHT],
-                )
-                at -= gap
-            entry[at, SCORE], entry[at, WEIGHT] = s, w
+def _gap(ends: Ints, wanted: float, size: int) -> tuple[int, int]:
+    """The first stretch of the pool that no side uses and that has the wanted room, or the last."""
+    low, high = (0, 1) if ends[0, BEGIN] < ends[1, BEGIN] else (1, 0)
+    if ends[low, BEGIN] >= wanted:
+        return 0, ends[low, BEGIN]
+    if ends[high, BEGIN] - ends[low, FINISH] >= wanted:
+        return ends[low, FINISH], ends[high, BEGIN]
+    return ends[high, FINISH], size
 
 
-@inner
-def _arrange(
-    raw: Floats, size: int, sure: float, ask: Question, slot: Ints, entry: Floats, begin: int
-) -> int:
-    """Write `size` rows of `raw` as a list at ``entry[begin]``; return where its last entry is.
-
-    A pass into buckets leaves little to the insertion sort that merges equal scores. A crowded
-    bucket is sorted first, so that clustered scores cannot make the work quadratic.
-    """
-    merge, logs = ask.merge, ask.logs
-    if size > 8:
-        low, high = inf, -inf
-        for k in range(size):
-            low, high = min(low, raw[k, SCORE]), max(high, raw[k, SCORE])
-            slot[k + 1] = 0
-        scale = (size - 1) / (high - low + merge)
-        for k in range(size):
-            slot[int((raw[k, SCORE] - low) * scale) + 1] += 1
-        slot[0], crowd = begin, 0
-        for k in range(size):
-            crowd = max(crowd, slot[k + 1])
-            slot[k + 1] += slot[k]
-        for k in range(size):
-            bucket = int((raw[k, SCORE] - low) * scale)
-            at = slot[bucket]
-            slot[bucket] = at + 1
-            entry[at, SCORE], entry[at, WEIGHT] = raw[k, SCORE], raw[k, WEIGHT]
-        for k in range(size if crowd > 200 else 0):
-            at = slot[k - 1] if k else begin
-            if slot[k] - at > 200:
-                _shell_sort(entry, at, slot[k])
-    else:
-        for k in range(size):
-            entry[begin + k, SCORE], entry[begin + k, WEIGHT] = raw[k, SCORE], raw[k, WEIGHT]
-    end = begin
-    for k in range(begin, begin + size):
-        s, w, at = entry[k, SCORE], entry[k, WEIGHT], end
-        while at > begin and entry[at - 1, SCORE] > s + merge:
-            at -= 1
-        if at > begin and entry[at - 1, SCORE] >= s - merge:
-            entry[at - 1, WEIGHT] = plus(entry[at - 1, WEIGHT], w, logs)
-            continue
-        for move in range(end, at, -1):
-            entry[move, SCORE], entry[move, WEIGHT] = (
-                entry[move - 1, SCORE],
-                entry[move - 1, WEIGHT],
-            )
-        entry[at, SCORE], entry[at, WEIGHT], end = s, w, end + 1
-    entry[end, SCORE], entry[end, WEIGHT], entry[end, TAIL] = inf, nothing(logs), sure
-    for k in range(end - 1, begin - 1, -1):
-        sure = plus(sure, entry[k, WEIGHT], logs)
-        entry[k, TAIL] = sure
-    return end
-
-
-@inner
-def _extend(
-    begin: int,
-    end: int,
-    side: Side,
-    lists: Lists,
-    other: Floats,
+@kernel
+def grow(
+    level: Ints,
+    back: Side,
+    forth: Side,
+    pool: Pool,
     ask: Question,
-    expected: int,
+    work: float,
     memory: float,
     stop: Ints,
-) -> Lists:
-    """The lists of the next level. Their `base` is -1 if they do not fit in `memory`."""
-    first, entry = np.empty(end - begin + 1, np.int64), np.empty((expected, 3))
-    raw, slot = np.empty((256, 2)), np.empty(257, np.int64)
-    first[0], v = 0, begin
-    while v < end:
-        used = first[v - begin]
-        size, sure = _gather(v, side, lists, len(stop) < 0, ask.high - other[v], ask.logs, raw)
-        if stop[0] or 24.0 * (used + 4 * len(raw)) > memory:
-            return Lists(-1, first, entry)
-        if size < 0:
-            raw, slot = np.empty((4 * len(raw), 2)), np.empty(4 * len(raw) + 1, np.int64)
+) -> tuple[float, float, float]:
+    """Extend the cheaper side's lists, level by level, until three layers lie between the sides.
+
+    It pauses before a step for which `work`, the pool or `memory` is too small. It returns the
+    operations taken, and the operations and entries of the step that is due, or 0 if none is.
+    """
+    ends, logs, spent, runs = pool.ends, ask.logs, 0.0, _runs(1024)
+    depth, at_least = len(stop), 0.0  # 1, but not as a constant, for which numba would compile anew
+    while ends[1, LEVEL] - ends[0, LEVEL] > 3:
+        a, b = ends[0, LEVEL] + 1, ends[1, LEVEL] - 1
+        _turn(level, a, back, forth, ends)
+        left = _forecast(level[a], level[a + 1], back, pool, depth, forth.least, ask.high)
+        right = _forecast(level[b], level[b + 1], forth, pool, depth, back.least, ask.high)
+        which, k, side, other = 0, a, back, forth.least
+        if right[1] < left[1]:
+            which, k, side, other, left = 1, b, forth, back.least, right
+        cost = left[1] * (_IN_LOGS if logs else 1.0)
+        entries = max(1.2 * left[0] + level[k + 1] - level[k], at_least)
+        begin, end = _gap(ends, entries, len(pool.score))
+        if spent + cost > work or (end - begin < entries and 24 * len(pool.score) < memory):
+            return spent, cost, entries
+
+        at, v = begin, level[k]
+        while v < level[k + 1] and not stop[0]:
+            first, last = _gather(v, side, pool, depth, ask.high - other[v], ask, runs)
+            if first < 0:
+                if 80 * len(runs.start) > memory:
+                    return spent, cost, inf
+                runs = _runs(2 * len(runs.start))
+                continue
+            if at + last - first >= end:
+                break
+            tail, shift = nothing(logs), at - first
+            for entry in range(last, first - 1, -1):
+                source, target = np.uint64(entry), np.uint64(entry + shift)
+                tail = plus(tail, runs.weight[source], logs)
+                pool.score[target], pool.weight[target] = runs.score[source], runs.weight[source]
+                pool.tail[target] = tail
+            pool.place[2 * v], pool.place[2 * v + 1] = at, last + shift
+            at, v = last + shift + 1, v + 1
+        spent += cost
+        if v < level[k + 1]:  # the forecast was too low
+            if stop[0] or end == len(pool.score):
+                return spent, cost, 2.0 * max(entries, end - begin)
+            at_least = end - begin + 1.0
             continue
-        if used + size >= len(entry):
-            if 60.0 * (used + size) > memory:
-                return Lists(-1, first, entry)
-            before, entry = entry, np.empty((3 * (used + size) // 2 + 1, 3))
-            for k in range(used):
-                for column in range(3):
-                    entry[k, column] = before[k, column]
-        first[v - begin + 1] = _arrange(raw, size, sure, ask, slot, entry, used) + 1
-        v += 1
-    return Lists(begin, first, entry)
+        ends[which, BEFORE], at_least = ends[which, FINISH] - ends[which, BEGIN], 0.0
+        ends[which, LEVEL], ends[which, BEGIN], ends[which, FINISH] = k, begin, at
+    return spent, 0.0, 0.0
 
 
 @inner
 def _look_up(
     v: int,
     side: Side,
-    lists: Lists,
-    deep: bool,
+    pool: Pool,
+    depth: int,
     ask: Question,
-    short: Floats,
-    size: int,
-    slot: Ints,
+    runs: Runs,
+    first: int,
+    last: int,
     stop: Ints,
 ) -> tuple[float, float]:
-    """Pair the paths from v with the `short` list: the weights beyond the ties, and of the ties."""
+    """Pair the paths from v with the list in `runs`: the weights beyond the ties, and of the ties.
+
+    Scores are cut into buckets, a few to an entry, so that most searches end where they start.
+    """
     start, node, score, weight, least, mass = side
-    base, first, entry = lists
-    low, high, merge, logs = ask
-    lowest, buckets = short[0, SCORE], 3 * size
-    scale = (buckets - 1) / (short[size - 1, SCORE] - lowest + merge)
+    place, listed, weights, tails = pool.place, pool.score, pool.weight, pool.tail
+    slot, short, short_weight = runs
+    low, high, _, logs = ask
+    apart = len(slot) if first == 0 else -len(slot)  # the tails go in the half that is free
+    tail, lowest, shift = nothing(logs), short[first], 0
+    for k in range(last, first - 1, -1):
+        tail = plus(tail, short_weight[k], logs)
+        short_weight[k + apart] = tail
+    while (short[last - 1] - lowest) >> shift >= min(6 * (last - first), len(slot) - 3):
+        shift += 1
+    buckets = ((short[last - 1] - lowest) >> shift) + 1
     for k in range(buckets + 2):
         slot[k] = 0
-    for k in range(size):
-        slot[int((short[k, SCORE] - lowest) * scale) + 1] += 1
+    for k in range(first, last):
+        slot[np.uint64(((short[k] - lowest) >> shift) + 1)] += 1
+    slot[0] = first
     for k in range(buckets + 1):
-        slot[k + 1] += slot[k]  # the entries in earlier buckets
+        slot[k + 1] += slot[k]  # where each bucket's entries begin
 
-    limit, last, width = high - lowest, float(buckets), high - low
+    limit, width, deep = high - lowest, high - low, depth == 2
     beyond = tied = sure = nothing(logs)
     for e in range(start[v], start[v + 1]):
         u = node[e]
-        if stop[0] or not score[e] + least[u] < limit:
+        if score[e] + least[u] >= limit or stop[0]:
             sure = plus(sure, times(weight[e], mass[u], logs), logs)
             continue
         for far in range(start[u] if deep else 0, start[u + 1] if deep else 1):
-            s, w, own = score[e], weight[e], u - base
+            s, w, own = score[e], weight[e], 2 * u
             if deep:
-                s, w, own = s + score[far], times(w, weight[far], logs), node[far] - base
-            k, found = np.uint64(first[own]), nothing(logs)
-            while entry[k, SCORE] + s < limit:
-                need = low - s - entry[k, SCORE]
-                bucket = int(min(max((need - lowest) * scale, 0.0), last))
+                s, w, own = s + score[far], times(w, weight[far], logs), 2 * node[far]
+            path, found = np.uint64(place[own]), nothing(logs)
+            while listed[path] + s < limit:
+                need = low - s - listed[path]
+                bucket = min(max(need - lowest, 0) >> shift, buckets)
                 at = slot[np.uint64(bucket)]
-                at += int(short[np.uint64(at), SCORE] < need)
-                if short[np.uint64(at), SCORE] < need + width:  # seldom
+                at += int(short[np.uint64(at)] < need)
+                at += int(short[np.uint64(at)] < need)
+                if short[np.uint64(at)] < need + width:  # seldom
                     at = _find(short, at, slot[bucket + 1], need)
-                    while short[at, SCORE] < need + width:
-                        both = times(entry[k, WEIGHT], short[at, WEIGHT], logs)
-                        tied = plus(tied, times(w, both, logs), logs)
-                        at += 1
-                found = plus(found, times(entry[k, WEIGHT], short[np.uint64(at), TAIL], logs), logs)
-                k += np.uint64(1)
+                    while short[at] < need + width:
+                        both = times(weights[path], short_weight[at], logs)
+                        tied, at = plus(tied, times(w, both, logs), logs), at + 1
+                rest = short_weight[np.uint64(at + apart)]
+                found, path = (
+                    plus(found, times(weights[path], rest, logs), logs),
+                    path + np.uint64(1),
+                )
             beyond = plus(beyond, times(w, found, logs), logs)
-            sure = plus(sure, times(w, entry[k, TAIL], logs), logs)
-    return plus(beyond, times(sure, short[0, TAIL], logs), logs), tied
+            sure = plus(sure, times(w, tails[path], logs), logs)
+    return plus(beyond, times(sure, tail, logs), logs), tied
 
 
 @kernel
-def meet(
+def join(
     level: Ints,
-    start: Ints,
-    child: NDArray[np.int32],
-    score: Floats,
-    weight: Floats,
+    back: Side,
+    forth: Side,
+    pool: Pool,
     ask: Question,
     work: float,
     memory: float,
     stop: Ints,
 ) -> tuple[float, float, float, float]:
-    """The weights of the paths beyond the ties and of the ties; and the operations and bytes taken.
+    """Pair the two sides, which are at most four layers apart, at the cheapest level between them.
 
-    If either of those would pass `work` or `memory`, it is a forecast and the weights are void.
+    Returns the weights beyond the ties and of the ties, the operations, and the bytes. If either
+    of the last would pass its limit, the weights are void.
     """
-    logs, high = ask.logs, ask.high
-    slow = _IN_LOGS if logs else 1.0
-    back, forth = _sides(start, child, score, weight, logs)
-    fixed = float(NODE_BYTES * len(start) + EDGE_BYTES * len(child))
-    spent = slow * _EDGE * len(child)
-
-    # The lists at level a hold the paths from the first node, and those at b the paths to the last.
-    a, b = 0, len(level) - 2
-    left, right = _end(level[a], logs), _end(level[b], logs)
-    shallow = len(stop) < 0  # False, but not as a constant, for which numba would compile again
-    while b - a > 3:
-        grow_left = _forecast(level[a + 1], level[a + 2], back, left, shallow, forth.least, high)
-        grow_right = _forecast(level[b - 1], level[b], forth, right, shallow, back.least, high)
-        rightwards = grow_left[0] + grow_left[1] <= grow_right[0] + grow_right[1]
-        paths, ways = grow_left if rightwards else grow_right
-        k, side, lists = (a + 1, back, left) if rightwards else (b - 1, forth, right)
-        other = forth.least if rightwards else back.least
-        held = fixed + 24.0 * (left.first[-1] + right.first[-1])
-        expected = 1.25 * paths + level[k + 1] - level[k] + 64
-        if b - a == 4 and held + 24 * expected > memory / 2:
-            break
-        cost = slow * (_SORT * paths + _EDGE * ways)
-        if spent + cost > work or held + 24 * expected > memory:
-            return 0.0, 0.0, spent + cost, held + 24 * expected
-        grown = _extend(
-            level[k], level[k + 1], side, lists, other, ask, int(expected), memory - held, stop
-        )
-        spent += cost
-        if grown.base < 0:
-            return 0.0, 0.0, spent, inf
-        if rightwards:
-            a, left = k, grown
-        else:
-            b, right = k, grown
-        if grown.first[-1] > _GROWN and b - a > 4:
-            # Each side has half of the way to go. Growth slows, so count on its square root.
-            growth = max(grown.first[-1] / lists.first[-1], 1.0) ** 0.5
-            ahead = min(growth, 4.0) ** min((b - a - 3) // 2, 6)
-            if spent + cost * (ahead + (b - a) / 4) > work or 24 * grown.first[-1] * ahead > memory:
-                return 0.0, 0.0, spent + cost * (ahead + (b - a) / 4), 24 * grown.first[-1] * ahead
-
-    cost, middle, sort_left = inf, a + 1, shallow
+    a, b, logs = pool.ends[0, LEVEL], pool.ends[1, LEVEL], ask.logs
+    cost, middle, gather_left = inf, a + 1, True
     for k in range(max(a + 1, b - 2), min(a + 2, b - 1) + 1):
-        one = _forecast(level[k], level[k + 1], back, left, k - a == 2, forth.least, high)
-        two = _forecast(level[k], level[k + 1], forth, right, b - k == 2, back.least, high)
-        here = _SORT * 1.3 * min(one[0], two[0]) + _LOOK * max(one[0], two[0])
-        here = slow * (here + _EDGE * (one[1] + two[1]))
-        if here < cost:
-            cost, middle, sort_left = here, k, one[0] <= two[0]
-    held = fixed + 24.0 * (left.first[-1] + right.first[-1])
-    if spent + cost > work:
-        return 0.0, 0.0, spent + cost, held
+        _turn(level, k, back, forth, pool.ends)
+        left = _forecast(level[k], level[k + 1], back, pool, k - a, forth.least, ask.high)
+        right = _forecast(level[k], level[k + 1], forth, pool, b - k, back.least, ask.high)
+        one, other = left[1] + 6 * left[0] + right[2], right[1] + 6 * right[0] + left[2]
+        if min(one, other) < cost:
+            cost, middle, gather_left = min(one, other), k, one <= other
+    cost *= _IN_LOGS if logs else 1.0
+    if cost > work:
+        return 0.0, 0.0, cost, 0.0
 
-    near, near_lists, near_deep = back, left, middle - a == 2
-    far, far_lists, far_deep = forth, right, b - middle == 2
-    if not sort_left:
-        near, near_lists, near_deep, far, far_lists, far_deep = (
-            far, far_lists, far_deep, near, near_lists, near_deep
-        )  # fmt: skip
-    raw, short, slot = np.empty((256, 2)), np.empty((257, 3)), np.empty(770, np.int64)
+    near, far = (back, forth) if gather_left else (forth, back)
+    near_depth = middle - a if gather_left else b - middle
     beyond = tied = nothing(logs)
-    v = level[middle]
+    v, runs = level[middle], _runs(1024)
     while v < level[middle + 1] and not stop[0]:
-        size, sure = _gather(v, near, near_lists, near_deep, high - far.least[v], logs, raw)
-        if size < 0:
-            room = 2 * len(raw)
-            if held + 64.0 * room > memory:
-                return 0.0, 0.0, spent, held + 64.0 * room
-            raw, short = np.empty((room, 2)), np.empty((room + 1, 3))
-            slot = np.empty(3 * room + 2, np.int64)
+        first, last = _gather(v, near, pool, near_depth, ask.high - far.least[v], ask, runs)
+        if first < 0 or 2 * (last - first) > len(runs.start):
+            if 80 * len(runs.start) > memory:
+                return 0.0, 0.0, cost, inf
+            runs = _runs(2 * len(runs.start))
             continue
-        if size:
-            size = _arrange(raw, size, sure, ask, slot, short, size - size)
-            over, equal = _look_up(v, far, far_lists, far_deep, ask, short, size, slot, stop)
+        if first < last:
+            over, equal = _look_up(v, far, pool, b - a - near_depth, ask, runs, first, last, stop)
             beyond, tied = plus(beyond, over, logs), plus(tied, equal, logs)
         else:
-            beyond = plus(beyond, times(sure, far.mass[v], logs), logs)
+            beyond = plus(beyond, times(runs.weight[last], far.mass[v], logs), logs)
         v += 1
-    return beyond, tied, spent + cost, held
+    return beyond, tied, cost, 0.0

@@ -15,13 +15,31 @@ from numpy.typing import NDArray
 
 from exactstats._common.budget import Budget
 from exactstats._common.pvalues import PValue
-from exactstats._common.workers import run_kernel
+from exactstats._common.workers import BRIEF_WORK, run_kernel
 from exactstats._engines.jit import Floats, Ints, kernel
-from exactstats._engines.network.lists import EDGE_BYTES, NODE_BYTES, Question, meet
+from exactstats._engines.network.lists import (
+    BEFORE,
+    BEGIN,
+    FINISH,
+    LEVEL,
+    Pool,
+    Question,
+    Side,
+    grow,
+    join,
+    survey,
+)
 from exactstats._engines.numerics import log_add
 
 FAR = 1e-280
 """A tail under this may have lost digits to underflow, and is found again in logs."""
+
+NODE_BYTES, EDGE_BYTES = 96, 44
+"""What a network takes while it is built or weighed."""
+
+_ENTRY_BYTES = 24
+_LISTS = "the lists of scores"
+_STRIDE = 2e7  # operations between two looks at the forecast
 
 
 class Layer(NamedTuple):
@@ -111,15 +129,74 @@ def weigh(
     network: Network, low: float, high: float, logs: bool, budget: Budget
 ) -> tuple[float, float]:
     """The weight of the paths that score `high` or more, and of the others from `low` up."""
-    layers, edges = len(network.level) - 2, len(network.child)
-    ask = Question(low, high, max((high - low) / (8 * layers), 1e-290), logs)
-    at_most = 100 * layers * (edges / layers + 1) ** min((layers + 1) // 2, 20)
-    beyond, tied, work, memory = run_kernel(
-        meet, *network, ask, float(budget.left), float(budget.memory), work=at_most
-    )
-    budget.require(work, memory, "the lists of scores")
-    budget.spend(work)
-    return beyond, tied
+    level, start, child, score, weight = network
+    layers, nodes, edges = len(level) - 2, len(start) - 1, len(child)
+    memory = float(budget.memory - NODE_BYTES * nodes - EDGE_BYTES * edges)
+    budget.spend(15 * edges + 10 * nodes, "the network")
+    by_node, mass = np.empty((2, nodes), np.int64), np.empty((2, nodes))
+    forth = Side(start, child, np.empty(edges, np.int64), weight, by_node[0], mass[0])
+    turned = np.empty(edges, np.int32), np.empty(edges, np.int64), np.empty(edges)
+    back = Side(np.empty(nodes + 1, np.int64), *turned, by_node[1], mass[1])
+    ends = np.zeros((3, 4), np.int64)
+    ends[1, LEVEL] = layers
+    pool = Pool(ends, np.empty(2 * nodes, np.int64), *_entries(4096))
+    tied_from, beyond_from = survey(score, back, forth, pool, low, high, logs)
+    ask = Question(tied_from, beyond_from, (beyond_from - tied_from) // (32 * layers), logs)
+
+    due = 0.0
+    while ends[1, LEVEL] - ends[0, LEVEL] > 3:
+        work = min(max(due, _STRIDE), budget.left)
+        spent, due, more = run_kernel(grow, level, back, forth, pool, ask, work, memory, work=work)
+        budget.spend(spent, _LISTS)
+        if not due:
+            break
+        in_use = int(ends[:2, FINISH].max())
+        if ends[1, LEVEL] - ends[0, LEVEL] == 4 and _ENTRY_BYTES * (in_use + more) > memory / 2:
+            break  # the join reaches over four layers, and stores nothing
+        work, size = _projected(ends.tolist(), due, more)
+        budget.require(work, budget.memory - memory + _ENTRY_BYTES * (in_use + size), _LISTS)
+        if in_use + more > len(pool.score):
+            size = min(max(4 * (in_use + more), 2**19), memory / _ENTRY_BYTES + 1)
+            pool = _enlarged(pool, int(size))
+
+    memory -= _ENTRY_BYTES * max(ends[0, FINISH], ends[1, FINISH])
+    work = BRIEF_WORK
+    while True:
+        beyond, tied, due, taken = run_kernel(
+            join, level, back, forth, pool, ask, work, memory, work=work
+        )
+        budget.require(due, taken, _LISTS)
+        if due <= work:
+            budget.spend(due)
+            return beyond, tied
+        work = due
+
+
+def _entries(size: int) -> tuple[Ints, Floats, Floats]:
+    """Room for lists. numpy takes large arrays in huge pages, which are far quicker to fill than
+    those that a kernel would get; what is never written costs nothing."""
+    return np.empty(size, np.int64), np.empty(size), np.empty(size)
+
+
+def _enlarged(pool: Pool, size: int) -> Pool:
+    larger = Pool(pool.ends, pool.place, *_entries(size))
+    for begin, finish in pool.ends[:2, BEGIN : FINISH + 1].tolist():
+        for new, old in zip(larger[2:], pool[2:], strict=True):
+            new[begin:finish] = old[begin:finish]
+    return larger
+
+
+def _projected(ends: list[list[int]], due: float, entries: float) -> tuple[float, float]:
+    """Cautiously, the operations to come and the largest level's entries, given the next step's.
+
+    Each side has half of the way to go. Its growth will slow, so we count on its square root.
+    """
+    steps = (ends[1][LEVEL] - ends[0][LEVEL] - 3) // 2
+    if due < _STRIDE or steps < 1:
+        return due, entries / 2
+    growth = min((side[FINISH] - side[BEGIN]) / side[BEFORE] for side in ends[:2])
+    ahead = min(max(growth, 1.0) ** 0.5, 4.0) ** min(steps, 6)
+    return due * (steps + 2 * ahead), entries / 2 * ahead
 
 
 @kernel

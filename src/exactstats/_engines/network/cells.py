@@ -1,0 +1,161 @@
+"""The scores of a table's cells, and the least that the rest of a row can score.
+
+For Fisher's ordering and for G, a row's total changes its scores only by terms that the margins
+fix. Rows of about one size are then scored alike, as one *kind*, which lets `filling` merge nodes
+that differ only in their order. For other statistics a kind is the rows of equal total.
+
+Every score is convex in the count and never negative. So the counts that score under a threshold
+form a window, and the cheapest way to spread counts over a row is found greedily.
+"""
+
+from math import inf, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.numerics import log_poisson, stirling_rest
+from exactstats._engines.scores import Spec, cell_score
+
+FIRST, LAST, ORIGIN = 0, 1, 2
+"""A window of counts. The value for count x is at ``ORIGIN + x`` in a flat array."""
+
+
+class Scores(NamedTuple):
+    """A table's scores. Outside its window, a count is impossible or passes the threshold."""
+
+    rows: Ints
+    columns: Ints
+    kind: Ints
+    """By row, the first row of its kind."""
+    cell: Ints
+    """By row and column, the window of the cell's score in `values`."""
+    rest: Ints
+    """By row and column, the window of the least score that the row can make with so many counts
+    in this column and the later ones."""
+    values: Floats
+
+
+@inner
+def _margins(table: Ints, spec: Spec) -> tuple[Ints, Ints, Ints, Floats]:
+    """The totals; and by row, which must be in rising order, its kind and its kind's mean share."""
+    r, c = table.shape
+    rows, columns, kind = np.empty(r, np.int64), np.empty(c, np.int64), np.empty(r, np.int64)
+    share, n = np.empty(r), 0
+    for j in range(c):
+        columns[j] = 0
+    for i in range(r):
+        rows[i] = 0
+        for j in range(c):
+            rows[i] += table[i, j]
+            columns[j] += table[i, j]
+        n += rows[i]
+    first = total = 0
+    for i in range(r):
+        near = 50 + 10 * sqrt(rows[i]) if spec[2] or spec[0] == 0 else 0.0
+        if rows[i] - rows[first] > near:
+            first, total = i, 0
+        kind[i], total = first, total + rows[i]
+        for k in range(first, i + 1):
+            share[k] = total / (i + 1 - first) / n
+    return rows, columns, kind, share
+
+
+@kernel
+def observe(table: Ints, spec: Spec) -> tuple[float, float, float, float]:
+    """The statistic; the same as its kinds score it; the table's log probability; its total."""
+    rows, columns, _, share = _margins(table, spec)
+    n = t = as_kinds = log_p = 0.0
+    for total in rows:
+        n += total
+        log_p += stirling_rest(float(total))
+    for j in range(len(columns)):
+        log_p += stirling_rest(float(columns[j]))
+        for i in range(len(rows)):
+            x, e = float(table[i, j]), rows[i] / n * columns[j]
+            t += cell_score(x, e, spec)
+            as_kinds += cell_score(x, share[i] * columns[j], spec)
+            log_p += log_poisson(x, e)
+    return t, as_kinds, log_p - stirling_rest(n), n
+
+
+@inner
+def _last_under(inside: int, end: int, e: float, spec: Spec, high: float) -> int:
+    """The count furthest from `inside` towards `end` whose score is under `high`. Scores are
+    convex, and least beside `e`."""
+    if cell_score(float(end), e, spec) < high:
+        return end
+    while abs(end - inside) > 1:
+        middle = (inside + end) >> 1
+        if cell_score(float(middle), e, spec) < high:
+            inside = middle
+        else:
+            end = middle
+    return inside
+
+
+@kernel
+def tabulate(table: Ints, spec: Spec, high: float, most: float) -> tuple[Any, ...]:
+    """The fields of `Scores`, the least score of the table, and the number of values. If that is
+    over `most`, there are none. With an infinite `high`, every finite score is taken as 0."""
+    rows, columns, kind, share = _margins(table, spec)
+    r, c = table.shape
+    cell, rest = np.empty((r, c, 3), np.int64), np.empty((r, c, 3), np.int64)
+    n = size = 0
+    for total in rows:
+        n += total
+    for i in range(r - 1, -1, -1):
+        if i + 1 < r and kind[i + 1] == kind[i]:  # it shares the windows of the kind's last row
+            for j in range(c):
+                for field in range(3):
+                    cell[i, j, field] = cell[i + 1, j, field]
+                    rest[i, j, field] = rest[i + 1, j, field]
+            continue
+        others, first, last, later = n - rows[kind[i]], 0, 0, 0
+        for j in range(c - 1, -1, -1):
+            e, later = share[i] * columns[j], later + columns[j]
+            fewest, fullest = max(columns[j] - others, 0), min(columns[j], rows[i])
+            middle = min(max(int(e), fewest), fullest)
+            if middle < fullest and cell_score(middle + 1.0, e, spec) < cell_score(
+                float(middle), e, spec
+            ):
+                middle += 1
+            low = _last_under(middle, fewest, e, spec, high)
+            top = _last_under(middle, fullest, e, spec, high)
+            cell[i, j, FIRST], cell[i, j, LAST], cell[i, j, ORIGIN] = low, top, size - low
+            size += top - low + 1
+            first, last = max(first + low, later - others), min(last + top, rows[i])
+            rest[i, j, FIRST], rest[i, j, LAST], rest[i, j, ORIGIN] = first, last, size - first
+            size = min(size + max(last - first + 1, 0), 2**60)
+    values, floor = np.empty(size if size <= most else 0), 0.0
+    for i in range(r if size <= most else 0):
+        for j in range(c - 1 if kind[i] == i else -1, -1, -1):
+            origin = cell[i, j, ORIGIN]
+            for x in range(cell[i, j, FIRST], cell[i, j, LAST] + 1):
+                score = cell_score(float(x), share[i] * columns[j], spec)
+                values[origin + x] = 0.0 if score < high == inf else score
+            _least_of_row(cell, rest, i, j, values)
+        inside = rest[i, 0, FIRST] <= rows[i] <= rest[i, 0, LAST]
+        floor += values[rest[i, 0, ORIGIN] + rows[i]] if inside else inf
+    return rows, columns, kind, cell, rest, values, floor, size
+
+
+@inner
+def _least_of_row(cell: Ints, rest: Ints, i: int, j: int, values: Floats) -> None:
+    """Share counts between cell (i, j) and the later ones. Both costs are convex, so each further
+    count goes where it adds least."""
+    x, own, closes = cell[i, j, FIRST], cell[i, j, ORIGIN], j + 1 == cell.shape[1]
+    if closes:
+        for k in range(rest[i, j, FIRST], rest[i, j, LAST] + 1):
+            values[rest[i, j, ORIGIN] + k] = values[own + k]
+        return
+    y, last, later = rest[i, j + 1, FIRST], rest[i, j + 1, LAST], rest[i, j + 1, ORIGIN]
+    for k in range(x + y, rest[i, j, LAST] + 1):
+        here = values[own + x] + values[later + y] if y <= last else inf
+        if k >= rest[i, j, FIRST]:
+            values[rest[i, j, ORIGIN] + k] = here
+        more_here = values[own + x + 1] - values[own + x] if x < cell[i, j, LAST] else inf
+        if y < last and not more_here < values[later + y + 1] - values[later + y]:
+            y += 1
+        else:
+            x = min(x + 1, cell[i, j, LAST])

@@ -1,0 +1,153 @@
+"""The exact P(T >= t) for a two-way table with fixed margins, or for a stack of them.
+
+T is the sum of the cells' scores, and so for a stack the sum of its tables' statistics. Each table
+becomes a network (`filling`), the networks are joined end to end, and `paths` weighs the result.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.pvalues import PValue
+from exactstats._engines.jit import Ints
+from exactstats._engines.network.cells import Scores, observe, tabulate
+from exactstats._engines.network.filling import REACH, Rule, network_of
+from exactstats._engines.network.lists import nothing, plus, unit
+from exactstats._engines.network.paths import EDGE_BYTES, FAR, NODE_BYTES, Network, Tail, weigh
+from exactstats._engines.numerics import EPS, tie_slack
+from exactstats._engines.scores import Spec
+
+_MOST_ROWS = 62
+_SCORE_WORK = 40.0  # operations to tabulate one score
+
+
+class Stack(NamedTuple):
+    """Tables made ready for the engines, and what was observed of them."""
+
+    tables: list[Ints]
+    """Each is `oriented`, and has at least two rows and columns."""
+    spec: Spec
+    t: float
+    slack: float
+    """How far from `t` a statistic still ties with it."""
+    t_by_kinds: float
+    log_probability: float
+
+    @classmethod
+    def of(cls, tables: Iterable[Any], spec: Spec) -> Self:
+        """From matrices of whole counts. `spec` must have no penalty, so that scores are convex."""
+        kept = [table for table in map(oriented, tables) if min(table.shape) > 1]
+        t = t_by_kinds = log_p = n = 0.0
+        for table in kept:
+            found = observe(table, spec)
+            t, t_by_kinds, log_p, n = (
+                t + found[0],
+                t_by_kinds + found[1],
+                log_p + found[2],
+                n + found[3],
+            )
+        slack = tie_slack(t, n, EPS) if t < math.inf else 0.0
+        return cls(kept, spec, t, slack, t_by_kinds, min(log_p, 0.0))
+
+
+def oriented(counts: Any) -> Ints:
+    """A table without its empty lines, turned so that its rows have the fewer possible remainders.
+    The rows rise by total, and the columns fall."""
+    table = np.asarray(counts).astype(np.int64)
+    sides = np.add.reduce(table, 1).tolist(), np.add.reduce(table, 0).tolist()
+    orders = [
+        sorted(filter(side.__getitem__, range(len(side))), key=side.__getitem__) for side in sides
+    ]
+    sizes = [
+        sum([math.log(min(side[k] + 1, 3 * side[k] ** 0.5)) for k in order[:-1]])
+        for side, order in zip(sides, orders, strict=True)
+    ]
+    if sizes[1] < sizes[0]:
+        table, orders = table.T, orders[::-1]
+    return table.take(orders[0], 0).take(orders[1][::-1], 1)
+
+
+def exact_tail(stack: Stack, budget: Budget) -> PValue:
+    """The exact p-value and mid-p value; or `Declined`, as soon as a forecast passes the budget."""
+    if not stack.tables:
+        return PValue.exact(0.0, -math.log(2))
+    if max(map(len, stack.tables)) > _MOST_ROWS:
+        raise Declined(
+            f"the network takes at most {_MOST_ROWS} rows or columns on its shorter side"
+        )
+    infinite = stack.t == math.inf  # then all that matters is whether some score is infinite
+    slack = stack.slack + 32 * EPS * stack.t_by_kinds
+    low, high = (0.5, 0.75) if infinite else (stack.t_by_kinds - slack, stack.t_by_kinds + slack)
+    parts, floors, held = [], [], 0
+    for table in stack.tables:
+        most = min(budget.left / _SCORE_WORK, (budget.memory - held) / 32, 3e7)
+        *fields, floor, size = tabulate(table, stack.spec, math.inf if infinite else high, most)
+        held += 32 * size
+        budget.require(0, held, "the scores")
+        budget.spend(_SCORE_WORK * size, "the scores")
+        if size > most:
+            raise Declined(f"the cells would have over {most:.0e} scores")
+        parts.append(Scores(*fields))
+        floors.append(floor)
+    if sum(floors) == math.inf:  # every table has an empty cell
+        return PValue.exact(0.0, -math.log(2))
+
+    for logs in (False, True):
+        at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
+        networks, left_out = _networks(parts, floors, Rule(high, low, at_least, logs), budget)
+        beyond = tied = nothing(logs)
+        if networks:
+            beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
+        beyond = plus(beyond, left_out, logs)
+        if logs or beyond + tied > FAR:
+            break
+    return (
+        Tail.of(nothing(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
+    ).pvalue()
+
+
+def _networks(
+    parts: Sequence[Scores], floors: Sequence[float], rule: Rule, budget: Budget
+) -> tuple[list[Network], float]:
+    """Each table's network, or none if no path is left; and the chance of the edges left out."""
+    state = np.zeros(3)
+    state[REACH] = unit(rule.logs)
+    networks, left_out, held, later = [], nothing(rule.logs), 0.0, math.fsum(floors)
+    for scores, floor in zip(parts, floors, strict=True):
+        last = scores is parts[-1]
+        later = 0.0 if last else (later - floor) * (1 - 1e-12)
+        own = Rule(rule.sure - later, rule.needed if last else -math.inf, *rule[2:])
+        network, leak = network_of(scores, own, state, held, budget)
+        left_out = plus(left_out, leak, rule.logs)
+        if network is None:
+            return [], left_out
+        if len(parts) > 1:  # let go of the spare room
+            network = Network(*(part.copy() for part in network))
+            held += NODE_BYTES * len(network.start) + 2 * EDGE_BYTES * len(network.child)
+        networks.append(network)
+    return networks, left_out
+
+
+def _joined(networks: list[Network], logs: bool) -> Network:
+    """The networks end to end: the last node of each is the first of the next."""
+    if len(networks) == 1:
+        if len(networks[0].level) > 3:
+            return networks[0]
+        one_edge = np.ones(1, np.int32), np.zeros(1), np.full(1, unit(logs))
+        networks = [*networks, Network(np.arange(3), np.array([0, 1, 1]), *one_edge)]
+    levels, starts, children, nodes, edges = [], [], [], 0, 0
+    for network in networks:
+        levels.append(network.level[:-2] + nodes)
+        starts.append(network.start[:-2] + edges)
+        children.append(network.child + nodes)
+        nodes, edges = nodes + len(network.start) - 2, edges + len(network.child)
+    return Network(
+        np.concatenate([*levels, [nodes, nodes + 1]]),
+        np.concatenate([*starts, [edges, edges]]),
+        np.concatenate(children),
+        np.concatenate([network.score for network in networks]),
+        np.concatenate([network.weight for network in networks]),
+    )

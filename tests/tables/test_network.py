@@ -1,0 +1,74 @@
+"""The exact engines for tables and stacks of them, against brute force."""
+
+import math
+
+import numpy as np
+import pytest
+
+from exactstats._common.budget import Budget
+from exactstats._common.methods import Plan
+from exactstats._common.statistics import Statistic
+from exactstats._engines.network.fourfold import fourfold_tails
+from exactstats._engines.network.tables import Stack, exact_tail
+from tests.oracles import two_way as oracle
+from tests.support import close
+
+LAMBDAS = ["probability", 1, 0, 2 / 3, -0.5, -1, -2, 3]
+SIZES = {(2, 2): 40, (2, 3): 30, (2, 5): 16, (3, 3): 14, (4, 3): 10, (4, 4): 8, (5, 4): 7}
+
+
+def spec_of(lambda_):
+    fisher = lambda_ == "probability"
+    return Statistic(0.0 if fisher else float(lambda_), None, fisher).spec
+
+
+def exact(tables, lambda_):
+    return exact_tail(Stack.of(tables, spec_of(lambda_)), Budget(Plan("exact"), 1e12))
+
+
+@pytest.mark.parametrize("lambda_", LAMBDAS)
+def test_small_tables(lambda_):
+    rng = np.random.default_rng(LAMBDAS.index(lambda_))
+    for shape, most in SIZES.items():
+        for _ in range(40):
+            table = oracle.random_table(rng, shape, rng.integers(most // 2, most + 1))
+            if lambda_ in (-1, -2) and table.size <= 9 and rng.random() < 0.7:
+                table = table * 2 // 3 + 1  # else the statistic is nearly always infinite
+            found = exact([table], lambda_)
+            assert (found.pvalue, found.midpvalue) == close(oracle.tails([table], lambda_)), table
+
+
+@pytest.mark.parametrize("lambda_", LAMBDAS)
+def test_stacks(lambda_):
+    rng = np.random.default_rng(10)
+    for _ in range(25):
+        shapes = [[(2, 2), (2, 3), (3, 3)][k] for k in rng.integers(0, 3, rng.integers(2, 4))]
+        tables = [oracle.random_table(rng, shape, rng.integers(0, 9)) for shape in shapes]
+        found = exact(tables, lambda_)
+        assert (found.pvalue, found.midpvalue) == close(oracle.tails(tables, lambda_)), tables
+
+
+@pytest.mark.parametrize("lambda_", ["probability", 1, 0, -0.5, -1])
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[700, 3, 1], [2, 2, 650]],
+        [[600, 0, 4], [1, 590, 1]],
+        [[500, 2, 1], [1, 500, 1]],
+        [[2000, 1500, 3], [2, 1, 9]],
+    ],
+)
+def test_far_tails_and_lopsided_tables(table, lambda_):
+    tail, _ = oracle.tails([np.array(table)], lambda_)
+    assert exact([table], lambda_).logpvalue == close(oracle.log(tail))
+
+
+@pytest.mark.parametrize("lambda_", LAMBDAS)
+def test_every_small_fourfold_table(lambda_):
+    rng = np.random.default_rng(3)
+    tables = np.r_[list(np.ndindex(4, 4, 4, 4)), rng.integers(0, 40, (60, 4))]
+    out = np.empty((3, len(tables)))
+    fourfold_tails(tables.astype(float), spec_of(lambda_), 0.0, out, np.zeros(1, np.int64))
+    for table, (log_p, log_mid, _) in zip(tables, out.T, strict=True):
+        right = oracle.tails([table.reshape(2, 2)], lambda_)
+        assert (math.exp(log_p), math.exp(log_mid)) == close(right), table
