@@ -169,6 +169,7 @@ def test_tallies_and_observations():
     [
         ('g,a,b\nu,8,"1,200"\nv,1,5', "thousands=','", {"thousands": ","}),
         ("g,a,b\nu,8,1 200\nv,1,5", "thousands=' '", {"thousands": " "}),
+        ("Title,,\ng,a,b\nu,8,1200\nv,1,5", "skiprows=", {"skiprows": 1}),
         ("g;a;b\nu;8;1200\nv;1;5", "sep=';'", {"sep": ";"}),
     ],
 )

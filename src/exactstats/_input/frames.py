@@ -37,6 +37,7 @@ class Long(NamedTuple):
 def read_frame(name: str, frame: "pd.DataFrame") -> Any:
     """The frame as `Long`, or else as a DataFrame or Series with counts and nothing else."""
     frame = without_blanks(frame)
+    require_headings(name, frame)
     if frame.empty or frame.columns.nlevels > 1 or not frame.columns.is_unique:
         return frame
     if (wide := with_row_labels(frame)) is not None:
@@ -66,9 +67,26 @@ def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
         return frame
     unheaded = np.array([_NO_HEADING.fullmatch(str(key)) is not None for key in frame.columns])
     rows, columns = empty.all(axis=1), empty.all(axis=0) & unheaded
-    if not any(holds_labels(frame.iloc[:, k]) for k in range(frame.shape[1])):
+    if not any(map(holds_labels, _columns(frame))):
         rows &= frame.index.to_frame().isna().to_numpy().all(axis=1)
     return frame.iloc[np.flatnonzero(~rows), np.flatnonzero(~columns)]
+
+
+def require_headings(name: str, frame: "pd.DataFrame") -> None:
+    """Refuse a frame whose file was read with the wrong separator, or from a line too early."""
+    if frame.shape[1] > 1 and not holds_labels(frame.iloc[:, -1]):
+        return
+    headings = [str(key) for key in frame.columns] or [str(frame.index.name)]
+    is_text = not frame.shape[1] or holds_labels(frame.iloc[:, -1])
+    if is_text and len(headings) == 1 and (mark := re.search(r"[;\t|]", headings[0])):
+        cause = f"{name} has the one column {headings[0]!r}"
+        way_out = f"read the file with sep={mark[0]!r}"
+        raise ValueError(Message(cause, way_out, r=way_out))
+    if is_text and len(frame) and headings[-1].startswith(("Unnamed: ", "sep=")):
+        raise ValueError(
+            f"{name} has the columns {some(headings)}, so its headings seem to lie further down; "
+            "read the file with skiprows=, or else name its columns"
+        )
 
 
 def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
@@ -82,7 +100,7 @@ def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
         return frame.set_index(heading).rename_axis(index=None)
     if not holds_labels(first) or _holds_numerals(first):
         return None
-    rest = (frame.iloc[:, k] for k in range(1, frame.shape[1]))
+    rest = _columns(frame)[1:]
     if any(holds_labels(each) and not _holds_numerals(each) for each in rest):
         return None
     return frame.set_index(heading)
@@ -135,16 +153,13 @@ def _is_grid(frame: "pd.DataFrame", columns: Sequence[Any], filled: float = 0.25
 
 
 def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: list[Any]) -> Any:
-    if len(frame.columns) == 1 and (mark := re.search(r"[;\t|]", str(labels[0]))):
-        raise ValueError(
-            f"{name} has the one column {labels[0]!r}; read the file with sep={mark[0]!r}"
-        )
     numerals = [key for key in labels if _holds_numerals(frame[key])]
     numbers = [key for key in frame.columns if key not in labels and frame[key].dtype.kind != "b"]
     if numerals and not set(counted) & set(numbers):
         read_numbers(name, frame[numerals])  # says why the text is not read
     counted = [key for key in counted if key in numbers]
     if not numbers:
+        _warn_of_second_heading(name, frame)
         return Long(frame, list(frame.columns), None)
     if len(counted or numbers) == 1:
         (counts,) = counted or numbers
@@ -169,6 +184,20 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
             f"data = {name}",
         )
     )
+
+
+def _warn_of_second_heading(name: str, frame: "pd.DataFrame") -> None:
+    """Warn if the first case, and no other, is like none of the rest in every column."""
+    alone = np.all([np.bincount(codes)[codes] == 1 for codes in map(_codes, _columns(frame))], 0)
+    if frame.shape[1] > 1 and len(frame) > 8 and alone[0] and not alone[1:].any():
+        warn(
+            f"the first row of {name} ({some(frame.iloc[0])}) is taken for a case, though it "
+            "looks like a line of headings; if it is one, drop it"
+        )
+
+
+def _columns(frame: "pd.DataFrame") -> list["pd.Series[Any]"]:
+    return [column for _, column in frame.items()]
 
 
 def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any) -> Any:

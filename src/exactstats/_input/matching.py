@@ -42,7 +42,7 @@ def align(counts: Numbers, null: Numbers, axes: tuple[int, ...]) -> tuple[Number
 def _take(values: Any, places: list[int], axis: int) -> Any:
     """Place -1 takes a zero."""
     padding = [(0, int(a == axis)) for a in range(values.ndim)]
-    return np.pad(values, padding).take(places, axis)
+    return np.pad(values, padding).take(np.array(places, np.intp), axis)
 
 
 def _no_expectation(counts: Numbers, null: str, key: Any, known: Labels) -> Message:

@@ -184,6 +184,8 @@ def _why_not_text(
     odd = (i for i, text in texts.items() if not re.fullmatch(r"\s*\d+(\.\d+)?\s*", str(text)))
     index = next(odd, None)
     text = plain(texts[next(iter(texts)) if index is None else index])
+    beside = (text for i, text in texts.items() if index and i[1:] == index[1:])
+    among_numbers = any(NUMERAL.fullmatch(str(each)) for each in beside)
     if index is None:
         index = next(iter(texts))
         way_out, r = "convert numbers with astype(float)", "convert numbers with as.numeric()"
@@ -196,11 +198,13 @@ def _why_not_text(
     elif not any(map(str.isalnum, str(text))):
         way_out = f"if it means none, read the file with na_values={text!r} and use fillna(0)"
         r = "if it means none, replace it with 0"
+    elif among_numbers:
+        way_out = r = "correct it, or drop its row if that is a heading or a note"
     elif labels is not None and len(labels) == 2 and len(labels[1]) > 1:
         column = plain(labels[1][index[1]])
         way_out = (
-            f"if column {column!r} holds the labels of the rows, use set_index({column!r}); if it "
-            "holds counts, correct that entry"
+            f"if column {column!r} holds the labels of the rows use set_index({column!r}), and if "
+            "not drop it"
         )
         r = "if that column holds the labels of the rows, make it the row names"
     else:

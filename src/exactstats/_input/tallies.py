@@ -13,6 +13,7 @@ from exactstats._input.axes import Axis, Layout
 from exactstats._input.containers import is_tally, with_labels
 from exactstats._input.frames import (
     named_like_counts,
+    require_headings,
     warn_of_cases,
     with_row_labels,
     without_blanks,
@@ -82,11 +83,12 @@ def _is_plain_column(value: Any) -> bool:
 
 def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
     """A frame whose first column holds labels, under those labels."""
+    require_headings(name, frame)
     if (wide := with_row_labels(frame)) is not None:
         return wide.iloc[:, 0] if wide.shape[1] == 1 else wide
     if frame.shape[1] == 1 and not may_be_batch:
         return frame.iloc[:, 0]
-    if frame.shape[1] != 2 or not is_pandas(frame.index, "RangeIndex"):
+    if frame.shape[1] != 2 or frame.empty or not is_pandas(frame.index, "RangeIndex"):
         return frame
     labels, counts = frame.columns
     if counts == "N" or not named_like_counts([counts]) or not frame.iloc[:, 0].is_unique:

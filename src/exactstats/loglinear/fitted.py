@@ -117,11 +117,12 @@ def _gives(frame: Any, model: Any, formula: Formula) -> bool:
         if counts.dtype.kind in "iuf" and (counts.to_numpy(float) != model.endog).any():
             return False
     try:
-        with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
+        with warnings.catch_warnings(record=True, action="always") as caught:
             found = formula.evaluated(without_arrow(frame)).columns
     except ValueError:
         return not formula.mentions <= set(frame.columns)  # it needs more than the frame
-    assert found is not None
+    if found is None or any(each.category.__name__ == "DataMismatchWarning" for each in caught):
+        return False  # formulaic only warns of a level that it has not seen
     places = {name: k for k, name in enumerate(found.names)}
     if not all(name in places for name in model.exog_names):
         return found.values.shape == model.exog.shape and np.allclose(found.values, model.exog)

@@ -9,7 +9,7 @@ import numpy as np
 
 from exactstats._common.errors import warn
 from exactstats._input.frames import count_column, warn_of_ignored_counts, warn_of_summing
-from exactstats._input.labels import Factor
+from exactstats._input.labels import Factor, some
 from exactstats._input.numbers import plain
 from exactstats._input.sources import LongRows, as_frame, from_table
 from exactstats._input.tables import Source, Table, column, merged, tabulate
@@ -210,8 +210,8 @@ def _from_long(
 def _require_variables(formulas: Sequence[Formula], names: Iterable[Any]) -> None:
     if not any(formula.variables.intersection(names) for formula in formulas):
         raise ValueError(
-            f"the data have none of the variables of {formulas[-1].text!r}; check the names, or "
-            "give an array's with axes="
+            f"the data have none of the variables of {formulas[-1].text!r}, only {some(names)}; "
+            "check the names, or give an array's with axes="
         )
 
 
