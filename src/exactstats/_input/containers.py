@@ -13,9 +13,14 @@ from exactstats._input.numbers import is_pandas, library_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_SINGLE = (int, float, str, np.generic)
+_UNLABELLED = {list, tuple, np.ndarray}
+
 
 def with_labels(name: str, value: Any) -> Any:
     """`value` as a Series or DataFrame, if it holds labels in a form that numpy would lose."""
+    if type(value) in (list, tuple, dict):
+        return _gathered(name, value)
     if isinstance(value, np.ndarray):
         return value if value.dtype.names is None else foreign_frame(value)
     kind = type(value).__name__
@@ -108,13 +113,11 @@ def _gathered(name: str, value: Any) -> Any:
 
     A label that one of them lacks counts 0 there.
     """
-    keyed = isinstance(value, Mapping)
-    first = next(iter(value.values() if keyed else value), 0)
-    if isinstance(first, int | float | str | np.generic):
+    keyed = not isinstance(value, (list, tuple))
+    parts = value.values() if keyed else value
+    if isinstance(next(iter(parts), 0), _SINGLE) or set(map(type, parts)) <= _UNLABELLED:
         return value
     members = dict(value) if keyed else dict(enumerate(value))
-    if all(isinstance(each, list | tuple | np.ndarray) for each in members.values()):
-        return value
     members = {key: _member(each) for key, each in members.items()}
     labelled = {key: each for key, each in members.items() if _has_labels(each)}
     if len(labelled) < len(members):

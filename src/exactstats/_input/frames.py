@@ -60,8 +60,6 @@ def read_frame(name: str, frame: "pd.DataFrame") -> Any:
 
 def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
     """The frame without the empty rows and columns that a spreadsheet leaves around a table."""
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biu" for dtype in frame.dtypes):
-        return frame
     empty: Any = frame.isna().to_numpy()
     if not empty.any():
         return frame
@@ -146,10 +144,11 @@ def _codes(column: "pd.Series[Any]") -> Ints:
 
 def _is_grid(frame: "pd.DataFrame", columns: Sequence[Any], filled: float = 0.25) -> bool:
     """Whether the rows are distinct cells, and at least that share of all, as in a long table."""
-    sizes = [distinct_rows(frame, [key]) for key in columns]
-    if len(columns) < 2 or max(sizes) == len(frame) or filled * math.prod(sizes) > len(frame):
+    codes = [_codes(frame[key]) for key in columns]
+    sizes, rows = [int(np.ptp(each)) + 1 for each in codes], len(frame)
+    if len(columns) < 2 or max(sizes) == rows or not rows <= math.prod(sizes) <= rows / filled:
         return False
-    return distinct_rows(frame, columns) == len(frame)
+    return bool(group_ids(codes, rows).max() + 1 == rows)
 
 
 def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: list[Any]) -> Any:
@@ -351,12 +350,16 @@ def warn_of_ignored_counts(
 ) -> None:
     """Warn if the rows are taken for cases, though they look like cells with a count each."""
     rest = [key for key in _other_columns(frame, [*used, *taken]) if _may_count(frame[key])]
-    found = named_like_counts(rest) or [
-        key
-        for key in rest[::-1]
-        if distinct_rows(frame, used) == len(frame)
-        or _is_grid(frame, _classifying(frame, used, key), filled=0.6)
-    ]
+    found = named_like_counts(rest)
+    if rest and not found:
+        head = frame.head(2000)
+        others = _classifying(head, used, None)
+        found = [
+            key
+            for key in rest[::-1]
+            if _is_grid(head, [other for other in others if other != key], filled=0.6)
+            or distinct_rows(head, used) == len(head)
+        ]
     if found:
         warn(
             f"the formula has no left side, so each row is one case and {found[0]!r} is "

@@ -58,9 +58,9 @@ def read_observations(name: str, value: Any) -> Numbers:
 
 def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
     """Read numbers of any shape, with whatever labels their container holds."""
-    if type(value) is np.ndarray and value.dtype.names is None:
-        return read_numbers(name, value)
     value = with_labels(name, value)
+    if type(value) in (np.ndarray, list, tuple, dict):
+        return read_numbers(name, value)
     if is_pandas(value, "DataFrame"):
         value = _by_row_labels(name, without_blanks(value), may_be_batch)
     elif is_pandas(value, "Series") and value.index.nlevels == 1 and value.index.hasnans:
@@ -73,7 +73,7 @@ def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
 
 def _is_plain_column(value: Any) -> bool:
     """Whether `value` is a variable of a frame, as opposed to counts under labels."""
-    if not is_pandas(value, "Series", "DataFrame") or value.size != len(value):
+    if not is_pandas(value, "Series", "DataFrame") or not 0 < value.size == len(value):
         return False
     heading = value.name if value.ndim == 1 else value.columns[0]
     return (

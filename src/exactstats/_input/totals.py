@@ -16,6 +16,7 @@ One line alone, or lines that are all in proportion, are no evidence, so there t
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,12 @@ class _Sum(NamedTuple):
 
 def reads_as_total(label: object) -> bool:
     """Whether a label says "total", "all" or the like, in any of some thirty languages."""
-    return isinstance(label, str) and _WORDS.search(loosely(label)) is not None
+    return isinstance(label, str) and _says_total(label)
+
+
+@lru_cache(1024)
+def _says_total(text: str) -> bool:
+    return _WORDS.search(loosely(text)) is not None
 
 
 def find_totals(
@@ -185,13 +191,16 @@ class _Search:
             if len(factor.levels) < 3:
                 continue
             margins = self._margins(factor)
-            level = int(margins.argmax())
-            # A total holds half of everything, or a third if the corner is blank.
-            if 3.001 * margins[level] < margins.sum() or np.count_nonzero(margins) < 3:
+            if np.count_nonzero(margins) < 3:
                 continue
-            each = self._sum(factor, level, self.live)
-            if each and not any((each.rows == other.rows).all() for other in found):
-                found.append(each)
+            # A total holds half of everything; or a third or two, if other totals are missing.
+            whole = margins.sum()
+            shares = np.array([[whole / 2], [whole / 3], [2 * whole / 3]])
+            for level in np.nonzero(_equal(margins, shares))[1].tolist():
+                each = self._sum(factor, level, self.live)
+                if each and not any((each.rows == other.rows).all() for other in found):
+                    found.append(each)
+                    break
         chance = 1.0
         for each in found:
             rows = self.live.copy()

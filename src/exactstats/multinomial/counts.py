@@ -13,7 +13,7 @@ from exactstats._common.types import Bools, Floats
 from exactstats._engines.numerics import EPS
 from exactstats._engines.rows import FRACTIONAL, IMPOSSIBLE, UNMATCHED, describe
 from exactstats._input.axes import Axis, Layout
-from exactstats._input.containers import warn_if_unsorted
+from exactstats._input.containers import is_tally, warn_if_unsorted
 from exactstats._input.matching import align
 from exactstats._input.numbers import MAX_COUNT, Labels, Numbers, is_whole
 from exactstats._input.tallies import (
@@ -173,11 +173,15 @@ def _read(name: str, value: Any, policy: str) -> Numbers:
 
 def _warn_if_by_position(counts: Numbers, f_obs: Any, null: Numbers, stated: Any) -> None:
     """Warn if only one side has labels, and those in the order in which they were tallied."""
-    if null.values.size and np.ptp(null.values) > 0:
-        for own, value, other in ((counts, f_obs, null), (null, stated, counts)):
-            if other.labels is None:
-                way_out = f"pass {other.name} as a dict or Series"
-                warn_if_unsorted(own.name, value, other.name, way_out)
+    for own, value, other in ((counts, f_obs, null), (null, stated, counts)):
+        if (
+            other.labels is None
+            and is_tally(value)
+            and null.values.size
+            and np.ptp(null.values) > 0
+        ):
+            way_out = f"pass {other.name} as a dict or Series"
+            warn_if_unsorted(own.name, value, other.name, way_out)
 
 
 def _without_totals(counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers, Numbers]:
@@ -185,8 +189,10 @@ def _without_totals(counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers
     ndim = max(counts.values.ndim, null.values.ndim)
     axes = Layout.of(max(counts.values.shape, null.values.shape, key=len), axis).axes
     ours, theirs = (axes if n.values.ndim == ndim else range(n.values.ndim) for n in (counts, null))
-    shared = total_labels(counts, ours) & total_labels(null, theirs)
-    if shared and not (adds_up(counts, ours) and adds_up(null, theirs)):
+    own, stated = total_labels(counts, ours), total_labels(null, theirs)
+    if not (own or stated):
+        return counts, null
+    if own & stated and not (adds_up(counts, ours) and adds_up(null, theirs)):
         return counts, null
     kept = cells_kept(counts, ours, named_only=True)
     null_kept = cells_kept(null, theirs, named_only=True)
