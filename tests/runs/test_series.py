@@ -82,15 +82,10 @@ def test_missing_items(form):
 @pytest.mark.parametrize(
     ("x", "error", "message"),
     [
-        ("ABCA", ValueError, r"3 labels \('A', 'B', 'C'\)"),
         ("H H H", ValueError, "gap"),
         (np.array(["H", np.nan]), ValueError, "gap"),
-        (["H", "h", "H"], ValueError, "case, spaces"),
-        (["H", "T", "T "], ValueError, "case, spaces"),
-        (["1", "1.0"], ValueError, "spelling"),
         (["1.5", "2", "0.1"], ValueError, "to_numeric"),
-        (pd.Categorical([1, 2, 3]), ValueError, "3 labels"),
-        (pd.DataFrame({"a": pd.Categorical([1, 2, 3])}), ValueError, "series 'a' of x"),
+        (pd.DataFrame({"a": ["x", ""]}), ValueError, "series 'a' of x"),
         ([1, "NA", 1], TypeError, "mixes the number 1 with the text 'NA'"),
         (2**60 + np.array([0, 1, 0]), ValueError, r"2\*\*53"),
         ([2**70, 2**70 + 1], ValueError, r"2\*\*53"),
@@ -106,6 +101,12 @@ def test_missing_items(form):
 def test_series_that_are_refused(x, error, message):
     with pytest.raises(error, match=message):
         runs_test_markov(x)
+
+
+@pytest.mark.parametrize("x", [["H", "h", "H"], ["1", "1.0", "1"], ["yes", "yes.", "yes"]])
+def test_labels_that_look_alike_are_kept_apart_with_a_warning(x):
+    with pytest.warns(UserWarning, match="differ only in"):
+        assert runs_test_markov(x).statistic == 3
 
 
 @pytest.mark.parametrize("ties", ["drop", "above", "below"])

@@ -1,30 +1,30 @@
-"""The runs test."""
+"""The runs test: it reads the series, and sends each to the ladder for its kind."""
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.budget import Budget, Declined
-from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
-from exactstats._common.law import DiscreteLaw
-from exactstats._common.methods import Method, read_method
+from exactstats._common.errors import Message
+from exactstats._common.ladder import climb, methods_of, warn_of
+from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValues
-from exactstats._common.types import Floats, Ints
-from exactstats._common.workers import Workers, read_progress, read_workers, run_tasks
-from exactstats._engines.sequences.conditional import null_tails
-from exactstats._engines.sequences.series import normal_tails
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.axes import Axis, shaped
-from exactstats.runs import supremum
+from exactstats.runs import many_states, residuals, two_states
 from exactstats.runs.chain import Chain, read_chain
-from exactstats.runs.laws import binned_log_masses
-from exactstats.runs.options import STEPS, TESTS, published_rule_takes_half
+from exactstats.runs.options import STEPS, TESTS
 from exactstats.runs.result import RunsResult, title
-from exactstats.runs.series import Counts, Series, count_series, read_series
+from exactstats.runs.series import Counts, Series, States, count_series, read_series
 
-_LOG_2 = math.log(2)
+_TWO_STATES = {
+    test: (ladder, methods_of(ladder))
+    for test in TESTS
+    for ladder in [two_states.SUPREMUM if test == "supremum" else two_states.EXACT]
+}
+_MOST_TRANSITIONS = 2**24
 
 
 def runs_test_markov(
@@ -33,7 +33,7 @@ def runs_test_markov(
     alternative: str = "two-sided",
     test: str = "conditional",
     p: float | None = None,
-    cutoff: str | float = "median",
+    cutoff: str | float | None = "median",
     ties: str = "drop",
     method: Method = "auto",
     axis: Axis = 0,
@@ -44,29 +44,32 @@ def runs_test_markov(
 ) -> RunsResult:
     """Test whether the items of a series are independent, by its number of runs.
 
-    The alternative is a two-state Markov chain whose neighbouring items have correlation theta.
+    The alternative is a Markov chain whose neighbouring items have correlation theta.
 
     Parameters
     ----------
-    x : array_like or str
-        The series. One of at most two values (numbers, booleans, labels, or the characters of
-        a string) is used as it is, and the larger value is the one. Other numbers are split at
-        `cutoff`.
+    x : array_like, str or fitted regression
+        The series. Labels, and the characters of a string, are states. So are numbers of at most
+        two values, of which the larger is the one; other numbers are split at `cutoff`. Of a
+        statsmodels OLS, WLS or GLS fit, the signs of the residuals are tested, in the order of
+        its rows and against their law under its design.
     alternative : {"two-sided", "greater", "less"}
         Said of theta: "greater" is clustering, which gives **few** runs, and "less" is
         alternation. Two-sided is twice the smaller tail, at most 1.
     test : {"conditional", "unconditional", "supremum", "data-driven"}
         "conditional" takes the number of ones as given. "unconditional" uses the known `p`;
         without `p` it is "supremum", which takes the largest p-value over all p. "data-driven"
-        is the published rule. Only "conditional" is valid after a split at the median or mean.
+        is the published rule. Only "conditional" is valid after a split at the median or mean,
+        or takes three or more states.
     p : float, optional
         The known chance of a one, for ``test="unconditional"``.
-    cutoff : {"median", "mean"} or float
-        Values above it are ones, and values below it zeros.
+    cutoff : {"median", "mean"}, float or None
+        Values above it are ones, and values below it zeros. With None, each number is a state.
     ties : {"drop", "above", "below"}
         What becomes of values equal to the cutoff.
-    method : str, ExactMethod or BoundedMethod
-        "auto", "exact" ("bounded" for the supremum test) or "asymptotic".
+    method : str or method object
+        "auto", "exact" ("bounded" for the supremum test) or "asymptotic". Three or more states
+        also take "bounded" and "monte-carlo". A fit takes "monte-carlo" in place of "exact".
     axis : int, tuple of ints or None
         The axis along which each series runs.
     nan_policy : {"propagate", "omit", "raise"}
@@ -75,7 +78,7 @@ def runs_test_markov(
     keepdims : bool
         Whether the result keeps `axis`, with length 1.
     workers : int or callable
-        Threads (-1 for all), or a callable like ``map``, for a batch of unconditional tests.
+        Threads (-1 for all), or a callable like ``map``, for draws and for slow batches.
     progress : bool, optional
         Whether to show a bar. By default one appears on a terminal after two seconds.
 
@@ -83,7 +86,7 @@ def runs_test_markov(
     -------
     RunsResult
         The tuple ``(statistic, pvalue)``, whose statistic is the number of runs. Further fields
-        include `method`, `n`, `ones`, `transitions`, `p_hat` and `theta_hat`. The supremum test's
+        include `method`, `n`, `cutoff`, `ones`, `transitions` and `theta_hat`. The supremum test's
         `pvalue` is a guaranteed upper bound. `asymptotic_pvalue` is the normal approximation,
         without a continuity correction.
 
@@ -107,39 +110,48 @@ def runs_test_markov(
     """
     steps = STEPS[arguments.choice("alternative", alternative, STEPS)]
     test, null = _read_test(test, p)
-    ladder = _SUPREMUM if test == "supremum" else _EXACT
-    plan = read_method(method, methods_of(ladder))
     workers, progress = read_workers(workers), read_progress(progress)
+    signs = residuals.read_signs(x)
+    if signs is not None:
+        _require_plain(test, cutoff, ties)
+        plan = read_method(method, methods_of(residuals.LADDER))
+        return _test_residuals(signs, alternative, plan, workers, progress)
+
     series = read_series(x, axis, keepdims)
     counts = count_series(series, cutoff, ties, arguments.nan_policy(nan_policy))
-    if counts.centred and test != "conditional":
-        raise ValueError(
-            f"the {test} test needs a binomial number of ones, which a split at the {cutoff} does "
-            "not give; use test='conditional', or a cutoff chosen without looking at x"
-        )
-
-    size = series.layout.tests
+    size, shape = series.layout.tests, series.layout.shape
     usable = counts.integers[0] > 0
     if counts.spoiled is not None:
         usable &= ~counts.spoiled
     rows = slice(None) if np.count_nonzero(usable) == size else np.flatnonzero(usable)
-    n, ones, runs = (counts.integers[i, rows] for i in range(3))
+    n, ones, runs = counts.integers[:3, rows]
+    ladder, offered = _TWO_STATES[test]
+    only_many = test == "conditional" and not len(n)
+    plan = read_method(method, methods_of(many_states.LADDER) if only_many else offered)
+    _require_binomial(test, counts, cutoff)
 
-    log_normal = _log_normal(test, null, steps, n, ones, runs)
-    outcomes = _Outcomes(test, null, steps, n, ones, runs, log_normal)
-    answer = climb(ladder, outcomes, plan, workers, progress)
-    if answer.caveat:
-        warn_of([answer.caveat])
-    found, normal = answer.value, np.exp(log_normal)
+    found, normal, caveats = PValues(0), np.empty(0), []
+    if len(n):
+        log_normal = two_states.log_normal_pvalues(test, null, steps, n, ones, runs)
+        outcomes = two_states.Outcomes(test, null, steps, n, ones, runs, log_normal)
+        found, caveat = climb(ladder, outcomes, plan, workers, progress)
+        normal, caveats = np.exp(log_normal), [caveat]
     if len(n) < size:
-        found = PValues(size, ladder[0].method if plan.auto else plan.name)
-        normal = np.full(size, math.nan)
-        found.numbers[:, rows], normal[rows] = answer.value.numbers, np.exp(log_normal)
-
+        some, found = found, PValues(size, ladder[0].method if plan.auto else plan.name)
+        found.numbers[:, rows], normal = some.numbers, _spread(normal, rows, size)
+    fields = _count_fields(series, counts)
+    if counts.states:
+        many = {i: _outcome(states, steps) for i, states in counts.states.items()}
+        answers = many_states.answers(list(many.values()), plan, workers, progress)
+        for (i, outcome), answer in zip(many.items(), answers, strict=True):
+            found[i], normal[i] = answer.value, math.exp(outcome.log_normal())
+        caveats += [answer.caveat for answer in answers]
+        fields = _state_fields(fields, counts, many, shape)
+    warn_of(caveats)
     return RunsResult(
-        **_count_fields(series, counts),
-        **found.fields(series.layout.shape),
-        asymptotic_pvalue=series.layout.per_test(normal),
+        **fields,
+        **found.fields(shape),
+        asymptotic_pvalue=shaped(normal, shape),
         test=test,
         alternative=alternative,
         _title=title(test, None if null is None else null.p, alternative),
@@ -159,100 +171,64 @@ def _read_test(test: str, p: float | None) -> tuple[str, Chain | None]:
     return test, read_chain(p)
 
 
-class _Outcomes(NamedTuple):
-    """A test, and the counts of the series that it is to judge."""
-
-    test: str
-    null: Chain | None
-    steps: tuple[int, ...]
-    n: Ints
-    ones: Ints
-    runs: Ints
-    log_normal: Floats
-
-
-def _log_normal(
-    test: str, null: Chain | None, steps: tuple[int, ...], n: Ints, ones: Ints, runs: Ints
-) -> Floats:
-    """The log of the normal approximation's p-value."""
-    logs = normal_tails(n, ones, runs, math.nan if null is None else null.p, sum(steps))
-    if test == "data-driven":
-        half = published_rule_takes_half(n, ones)
-        logs[half] = normal_tails(n[half], ones[half], runs[half], 0.5, sum(steps))
-    return logs
-
-
-def _normal(outcomes: _Outcomes, budget: Budget) -> PValues:
-    found = PValues(len(outcomes.n))
-    found.set_asymptotic(slice(None), np.exp(outcomes.log_normal), outcomes.log_normal)
-    return found
-
-
-def _exact(outcomes: _Outcomes, budget: Budget) -> PValues:
-    """From three rows of logs: the null chances of fewer runs, as many, and more."""
-    test, null, steps, n, ones, runs, _ = outcomes
-    tails = _unconditional_tails(null, n, runs, budget) if null else null_tails(n, ones, runs)
-    if test == "data-driven":
-        half = published_rule_takes_half(n, ones)
-        tails[:, half] = _unconditional_tails(read_chain(0.5), n[half], runs[half], budget)
-    beyond = tails[1 + steps[0]] if len(steps) == 1 else np.minimum(tails[0], tails[2])
-    log_p, log_mid = np.logaddexp(beyond, tails[1]), np.logaddexp(beyond, tails[1] - _LOG_2)
-    if len(steps) == 1:
-        log_p[tails[1 - steps[0]] == -np.inf] = 0.0  # the whole law, whatever the rounding
-    found, sides = PValues(len(n)), math.log(len(steps))
-    found.set_exact(slice(None), log_p + sides, log_mid + sides)
-    return found
-
-
-def _unconditional_tails(null: Chain, n: Ints, runs: Ints, budget: Budget) -> Floats:
-    """Series of one length share one pass over its law."""
-    groups = [np.flatnonzero(n == length) for length in np.unique(n)]
-    tasks = [(int(n[group[0]]), runs[group]) for group in groups]
-    sizes = [len(group) for group in groups]
-    found = run_tasks(
-        partial(_tails_of_length, null), tasks, budget.workers, budget.progress, sizes
-    )
-    tails = np.empty((3, len(n)))
-    for group, part in zip(groups, found, strict=True):
-        tails[:, group] = part
-    return tails
-
-
-def _tails_of_length(null: Chain, task: tuple[int, Ints]) -> Floats:
-    n, runs = task
-    starts = np.unique(np.concatenate(([1], runs, np.minimum(runs + 1, n))))
-    logs = binned_log_masses(n, null, starts)
-    law = DiscreteLaw(starts, logs)
-    return np.array([law.logcdf(runs - 1), law.logpmf(runs), law.logsf(runs)])
-
-
-def _supremum(outcomes: _Outcomes, budget: Budget) -> Answer[PValues]:
-    """Each distinct outcome climbs on its own."""
-    n, ones, steps = outcomes.n, outcomes.ones, outcomes.steps
-    if not budget.plan.auto and n.max(initial=0) > supremum.LONGEST_SUPREMUM:
-        raise Declined(
-            f"n={n.max():,} is past the supremum test's limit of {supremum.LONGEST_SUPREMUM:,}, "
-            "which the conditional test does not share"
+def _require_binomial(test: str, counts: Counts, cutoff: Any) -> None:
+    if test == "conditional":
+        return
+    if counts.centred:
+        raise ValueError(
+            f"the {test} test needs a binomial number of ones, which a split at the {cutoff} does "
+            "not give; use test='conditional', or a cutoff chosen without looking at x"
         )
-    counts = np.array([n, np.minimum(ones, n - ones), outcomes.runs])
-    counts, which = np.unique(counts, axis=1, return_inverse=True)
-    tails = null_tails(*np.ascontiguousarray(counts))
-    tasks = []
-    for length, (fewer, tied, more) in zip(counts[0].tolist(), tails.T, strict=True):
-        step = steps[0] if len(steps) == 1 else -1 if fewer < more else 1
-        log_mid = float(np.logaddexp(fewer if step < 0 else more, tied - _LOG_2))
-        tasks.append(supremum.Outcome(length, step, log_mid, len(steps)))
-    one = partial(supremum.answer, budget.plan)
-    answers = run_tasks(one, tasks, budget.workers, budget.progress)
-    found = PValues(len(tasks))
-    for i, answer in enumerate(answers):
-        found[i] = answer.value
-    return Answer(found.take(which.ravel()), max((each.caveat for each in answers), default=""))
+    if counts.states:
+        cause = f"the {test} test takes two states, and x has more"
+        way_out = "use test='conditional', or compare each item with one state and pass the {}"
+        raise ValueError(Message(cause, way_out.format("booleans"), r=way_out.format("result")))
 
 
-_NORMAL = Engine("asymptotic", _normal, auto=False)
-_EXACT = (Engine("exact", _exact), _NORMAL)
-_SUPREMUM: tuple[Engine[_Outcomes, PValues], ...] = (Engine("bounded", _supremum), _NORMAL)
+def _require_plain(test: str, cutoff: Any, ties: str) -> None:
+    """A fit's residuals are split at 0, and have one test."""
+    for name, value, allowed in (
+        ("test", test, ("conditional",)),
+        ("cutoff", cutoff, ("median", 0)),
+        ("ties", ties, ("drop",)),
+    ):
+        if np.ndim(value) or value not in allowed:
+            raise ValueError(
+                f"{name}={value!r} has no part in the test of a fit, which takes the signs of its "
+                "residuals; leave it out"
+            )
+
+
+def _test_residuals(
+    signs: residuals.Signs, alternative: str, plan: Plan, workers: Workers, progress: bool | None
+) -> RunsResult:
+    series, steps = read_series(signs.positive, 0, False), STEPS[alternative]
+    counts = count_series(series, None, "drop", "raise")
+    n, ones, runs = counts.integers[:3]
+    log_normal = two_states.log_normal_pvalues("conditional", None, steps, n, ones, runs).item()
+    outcome = residuals.Outcome(signs, runs.item(), steps, log_normal)
+    found, caveat = climb(residuals.LADDER, outcome, plan, workers, progress)
+    warn_of([caveat])
+    return RunsResult(
+        **_count_fields(series, counts) | {"_cuts": np.zeros((2, 1))},
+        **found.fields(),
+        asymptotic_pvalue=math.exp(log_normal),
+        test="residual",
+        alternative=alternative,
+        _title=title("residual", None, alternative),
+    )
+
+
+def _spread(values: Floats, rows: Any, size: int) -> Floats:
+    spread = np.full(size, math.nan)
+    spread[rows] = values
+    return spread
+
+
+def _outcome(states: States, steps: tuple[int, ...]) -> many_states.Outcome:
+    codes = states.codes
+    runs = 1 + int(np.count_nonzero(codes[1:] != codes[:-1]))
+    return many_states.Outcome(tuple(sorted(np.bincount(codes).tolist())), runs, steps)
 
 
 def _count_fields(series: Series, counts: Counts) -> dict[str, Any]:
@@ -268,4 +244,27 @@ def _count_fields(series: Series, counts: Counts) -> dict[str, Any]:
         "transitions": table[3:].T.reshape(*shape, 2, 2),
         "p_hat": shaped(estimates[0], shape),
         "theta_hat": shaped(estimates[1], shape),
+        "_cuts": counts.cuts,
     }
+
+
+def _state_fields(
+    fields: dict[str, Any], counts: Counts, many: dict[int, Any], shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """The same, with the series of three or more states filled in. They have no ones."""
+    flat = {name: np.ravel(fields[name]).copy() for name in ("n", "statistic", "theta_hat")}
+    flat["ones"], size = np.ravel(fields["ones"]).astype(float), len(flat["n"])
+    flat["n_states"], labels = np.full(size, 2), [None] * size
+    for i, outcome in many.items():
+        flat["n"][i], flat["statistic"][i] = sum(outcome.counts), outcome.runs
+        flat["theta_hat"][i], flat["ones"][i] = outcome.theta_hat, math.nan
+        flat["n_states"][i], labels[i] = len(outcome.counts), counts.states[i].labels
+    most, transitions = int(flat["n_states"].max()), None
+    if size * most**2 <= _MOST_TRANSITIONS:
+        transitions = np.zeros((size, most, most), fields["transitions"].dtype)
+        transitions[:, :2, :2] = fields["transitions"].reshape(size, 2, 2)
+        for i, (codes, _) in counts.states.items():
+            transitions[i].flat = np.bincount(codes[:-1] * most + codes[1:], minlength=most**2)
+        transitions = transitions.reshape(*shape, most, most)
+    found = {name: shaped(values, shape) for name, values in flat.items()}
+    return fields | found | {"transitions": transitions, "states": labels if shape else labels[0]}

@@ -2,20 +2,23 @@
 
 import math
 from contextlib import suppress
-from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from exactstats._common.errors import Message, warn
 from exactstats._common.types import Floats
+from exactstats._input.labels import in_order, is_number, some, warn_of_twins
 from exactstats._input.numbers import is_missing, plain
 
 _BLANKS = ("", "nan", "<na>")
+_MAYBE_GAPS = ("na", "n/a", "#n/a", "null", "?", ".")
 
 
-def encode(name: str, items: list[Any], dtype: Any = None) -> Floats:
-    """One series as numbers, with NaN where an item is missing. Labels keep their order.
+def encode(name: str, items: list[Any], dtype: Any = None) -> tuple[Floats, dict[float, Any]]:
+    """One series as numbers, with NaN where an item is missing; and if it holds labels, the label
+    of each number. Labels keep their order.
 
     `dtype` is the series' pandas dtype, if that is categorical.
     """
@@ -23,8 +26,8 @@ def encode(name: str, items: list[Any], dtype: Any = None) -> Floats:
         distinct = dict.fromkeys(items, math.nan)
     except TypeError:
         raise TypeError(f"{name} holds lists or the like; pass numbers or labels") from None
-    present = [item for item in distinct if not is_missing(item)]
-    if dtype is None and all(map(_is_number, present)):
+    present, labels = [item for item in distinct if not is_missing(item)], {}
+    if dtype is None and all(map(is_number, present)):
         try:
             codes = [float(item) for item in present]
         except OverflowError:
@@ -32,10 +35,11 @@ def encode(name: str, items: list[Any], dtype: Any = None) -> Floats:
         if any(isinstance(item, Integral) for item in present):
             require_distinct(name, len(present), len(set(codes)))
     else:
-        _check_labels(name, present)
+        _check_labels(name, present, dtype is not None)
         codes = _codes(present, dtype)
+        labels = dict(zip(codes, map(plain, present), strict=True))
     distinct.update(zip(present, codes, strict=True))
-    return np.fromiter(map(distinct.__getitem__, items), np.float64, len(items))
+    return np.fromiter(map(distinct.__getitem__, items), np.float64, len(items)), labels
 
 
 def require_distinct(name: str, before: int, after: int) -> None:
@@ -45,10 +49,6 @@ def require_distinct(name: str, before: int, after: int) -> None:
             f"{name} has integers past 2**53 that differ, but not as doubles; subtract the "
             "smallest, or convert them to floats to accept the rounding"
         )
-
-
-def _is_number(item: object) -> bool:
-    return isinstance(item, Real | Decimal | np.bool_)
 
 
 def _reading(label: Any) -> Any:
@@ -64,54 +64,52 @@ def _reading(label: Any) -> Any:
     return text
 
 
-def _check_labels(name: str, labels: list[Any]) -> None:
-    seen: dict[Any, Any] = {}
-    numbers = [label for label in labels if _is_number(label)]
-    for label in labels[:1000]:
-        reading = _reading(label)
+def _check_labels(name: str, labels: list[Any], declared: bool) -> None:
+    """Refuse gaps and measurements that were read as text, unless they are `declared` states."""
+    numbers, readings = list(filter(is_number, labels)), list(map(_reading, labels))
+    for label, reading in zip(labels, readings, strict=True):
         if isinstance(reading, str) and reading in _BLANKS:
-            raise ValueError(
-                f"{name} has the label {plain(label)!r}, which looks like a gap; remove it, or "
-                "mark missing items with None or NaN"
-            )
+            cause = f"{name} has the label {plain(label)!r}, which looks like a gap"
+            raise ValueError(_mark_gaps(cause, "remove it"))
         if numbers and isinstance(label, str | bytes):
-            raise TypeError(
-                f"{name} mixes the number {plain(numbers[0])!r} with the text {plain(label)!r}; "
-                "convert it with pandas.to_numeric, or mark missing items with None or NaN"
-            )
-        if seen.setdefault(reading, label) is not label:
+            cause = f"{name} mixes the number {plain(numbers[0])!r} with the text {plain(label)!r}"
+            raise TypeError(_mark_gaps(cause, "convert it with pandas.to_numeric"))
+    if len(labels) > 2 and not declared:
+        if sum(isinstance(reading, float) and reading % 1 > 0 for reading in readings) > 1:
             raise ValueError(
-                f"{name} has the labels {plain(seen[reading])!r} and {plain(label)!r}, which "
-                "differ only in case, spaces or spelling; clean them, or if they are meant to "
-                "differ, compare each item with one of them and pass the booleans"
+                Message(
+                    f"{name} has {len(labels):,} labels ({some(labels)}) that look like numbers",
+                    "convert them with pandas.to_numeric, or if they are states, to a categorical",
+                    r="convert them with as.numeric(), or if they are states, to a factor",
+                )
             )
-    if len(labels) > 2:
-        shown = ", ".join(repr(plain(label)) for label in labels[:4]) + ", ..." * (len(labels) > 4)
-        way_out = (
-            "if they are numbers held as text or categories, convert them with pandas.to_numeric"
-            if all(map(_is_number, seen))
-            else "compare each item with one of them and pass the booleans"
-        )
-        raise ValueError(
-            f"{name} has {len(labels):,} labels ({shown}), but a runs test takes two; {way_out}"
-        )
+        for label, reading in zip(labels, readings, strict=True):
+            if isinstance(reading, str) and reading in _MAYBE_GAPS:
+                cause = f"{name} has the label {plain(label)!r}, which is taken for a state"
+                warn(_mark_gaps(cause, "keep it if it is one"))
+                break
+    warn_of_twins(name, labels)
+
+
+def _mark_gaps(cause: str, first: str) -> Message:
+    way_out = f"{first}, or mark missing items with "
+    return Message(cause, way_out + "None or NaN", r=way_out + "NA")
 
 
 def _codes(labels: list[Any], dtype: Any) -> list[float]:
-    """Numbers in the order of at most two labels. A lone label is positive if it is the one."""
+    """Numbers in the order of the labels. A lone label is positive if it is the one."""
     known = labels
     if dtype is not None:
-        if dtype.ordered:
+        if dtype.ordered or len(labels) > 2:
             return [float(dtype.categories.get_loc(label)) for label in labels]
         if len(dtype.categories) == 2:
             known = list(dtype.categories)
-    readings = [_reading(label) for label in labels]
-    if all(map(_is_number, readings)):
-        if len(labels) == 1:
-            return [float(readings[0])]
-        return [float(reading == max(readings)) for reading in readings]
-    try:
-        one = max(known)
-    except TypeError:
-        one = max(known, key=str)
-    return [float(label == one) for label in labels]
+    readings = {label: _reading(label) for label in labels}
+    if not all(map(is_number, readings.values())):
+        ranked = in_order(known)
+    elif len(labels) == 1:
+        return [float(readings[labels[0]])]
+    else:
+        ranked = sorted(labels, key=lambda label: (readings[label], str(label)))
+    places = {label: float(i + (len(ranked) == 1)) for i, label in enumerate(ranked)}
+    return [places[label] for label in labels]

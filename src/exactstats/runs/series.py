@@ -1,4 +1,4 @@
-"""From series as people hold them to counts of ones, runs and transitions."""
+"""From series as people hold them to their states, or to counts of ones, runs and transitions."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,24 +6,45 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.arguments import choice, number
-from exactstats._common.errors import warn
+from exactstats._common.errors import Message, warn
 from exactstats._common.types import Array, Bools, Floats, Ints
-from exactstats._engines.sequences.series import around_means, reaches, survey, tally
+from exactstats._engines.sequences.series import (
+    around_means,
+    doubtful_splits,
+    reaches,
+    survey,
+    tally,
+)
 from exactstats._input.axes import Axis, Layout
 from exactstats._input.numbers import MAX_COUNT, Labels, is_pandas, plain, unwrap
 from exactstats.runs.labels import encode, require_distinct
 
 _TIES = {"drop": 0, "above": 1, "below": -1}
+_FEW_VALUES = 10
 
 
 class Series(NamedTuple):
     """A batch of series, one a row, with NaN where an item is missing or masked."""
 
+    argument: str
     rows: Floats
     masked: Any  # how many items of each row
     dtype: "np.dtype[Any]"  # the float type in which the caller held them
     layout: Layout
     labels: Labels | None
+    names: dict[int, dict[float, Any]]  # for each row of labels, the label of each code
+    truths: bool  # whether the caller held booleans
+
+    def name(self, row: Any) -> str:
+        """How a message refers to one series."""
+        return _name(self.argument, row, self.layout, self.labels)
+
+
+class States(NamedTuple):
+    """One series without its gaps. Item i is ``labels[codes[i]]``, and every label occurs."""
+
+    codes: Ints
+    labels: tuple[Any, ...]
 
 
 class Counts(NamedTuple):
@@ -33,52 +54,83 @@ class Counts(NamedTuple):
     estimates: Floats  # rows of p_hat and theta_hat
     spoiled: Bools | None  # which series have a missing item that propagates, if any has
     centred: bool  # whether any series was split at its own median or mean
+    cuts: Floats | None  # the floor and ceiling of each series that was split, if any was
+    states: dict[int, States]  # the series of three or more states, which count as empty above
 
 
-def read_series(x: Any, axis: Axis, keepdims: bool) -> Series:
-    """Read the argument `x`."""
-    array, mask, axes = _unwrap(x)
+def read_series(x: Any, axis: Axis, keepdims: bool, name: str = "x") -> Series:
+    """Read a series, or a batch of them."""
+    array, mask, axes = _unwrap(name, x)
     layout = Layout.of(array.shape, axis, keepdims)
     labels = layout.test_labels(axes)
     rows, kind = layout.rows(array), array.dtype.kind
     hidden = None if mask is None else layout.rows(mask)
-    categorical = _categorical_dtypes(x, layout)
+    categorical, names = _categorical_dtypes(x, layout), {}
     if kind in "biuf" and not categorical:
         values = np.ascontiguousarray(rows, np.float64)
         if kind in "iu" and reaches(values, MAX_COUNT):
-            _require_exact(rows, values)
+            _require_exact(name, rows, values)
         if hidden is not None:
             values = np.where(hidden, math.nan, values)
     elif kind in "cmMV":
-        raise TypeError(f"x has dtype {array.dtype}; pass real numbers, booleans or two labels")
+        raise TypeError(f"{name} has dtype {array.dtype}; pass real numbers, booleans or labels")
     else:
         values = np.empty(rows.shape)
         for i, row in enumerate(rows):
             items = (row if hidden is None else np.where(hidden[i], np.array(None), row)).tolist()
-            values[i] = encode(_name(i, layout, labels), items, categorical.get(i))
+            values[i], named = encode(_name(name, i, layout, labels), items, categorical.get(i))
+            if named:
+                names[i] = named
     values = values.view()
     values.flags.writeable = False  # so that one compiled kernel serves the caller's memory too
     dtype = array.dtype if kind == "f" and array.itemsize < 8 else values.dtype
-    return Series(values, 0 if hidden is None else hidden.sum(axis=1), dtype, layout, labels)
+    masked = 0 if hidden is None else hidden.sum(axis=1)
+    return Series(name, values, masked, dtype, layout, labels, names, kind == "b")
+
+
+def read_states(series: Series, row: int) -> States:
+    """One series, each of whose values is a state."""
+    items = series.rows[row]
+    items = items[items == items]
+    values = np.unique(items)
+    if row in series.names:
+        labels = [series.names[row][value] for value in values.tolist()]
+    elif np.all((values == np.rint(values)) & (np.abs(values) < 2.0**63)):
+        labels = values.astype(bool if series.truths else np.int64).tolist()
+    else:
+        labels = values.tolist()
+    if len(items) >= _FEW_VALUES and 2 * len(values) > len(items):
+        warn(
+            f"{series.name(row)} has {len(values):,} states in {len(items):,} items, so few can "
+            "repeat; if they are measurements, cut them into classes first"
+        )
+    return States(np.searchsorted(values, items).astype(np.int64), tuple(labels))
 
 
 def count_series(series: Series, cutoff: Any, ties: str, nan_policy: str) -> Counts:
-    """Split each series in two, unless it has two values already, and count."""
+    """Split each series of numbers in two, unless it has two values already, and count."""
     tie = _TIES[choice("ties", ties, _TIES)]
-    fixed = not isinstance(cutoff, str)
+    fixed = not (cutoff is None or isinstance(cutoff, str))
     if fixed:
         cutoff = number("cutoff", cutoff)
-    elif cutoff not in ("median", "mean"):
-        raise ValueError(f"cutoff={cutoff!r} is unknown; use 'median', 'mean' or a number")
+    elif cutoff not in ("median", "mean", None):
+        raise ValueError(f"cutoff={cutoff!r} is unknown; use 'median', 'mean', a number or None")
     rows = series.rows
     missing, cuts = survey(rows, cutoff if fixed else 0.0)
     gaps = np.count_nonzero(missing) > 0
-    spoiled = _spoiled(series, missing, nan_policy) if gaps else None
+    spoiled = spoiled_by(series, missing, nan_policy) if gaps else None
 
     many = np.isnan(cuts[0])
     if spoiled is not None:
         many &= ~spoiled
+    states = {}
+    if cutoff is None or series.names:
+        whole = [i for i in np.flatnonzero(many).tolist() if cutoff is None or i in series.names]
+        states = {i: read_states(series, i) for i in whole}
+        many[whole] = False
     split = np.count_nonzero(many)
+    if states and not split and cutoff not in ("median", None):
+        _refuse_to_split(series.name(min(states)), cutoff)
     if fixed and split < len(rows):
         _warn_if_unused(series, cuts, cutoff)
     if split:
@@ -90,17 +142,20 @@ def count_series(series: Series, cutoff: Any, ties: str, nan_policy: str) -> Cou
         else:
             cuts[:, chosen] = _means(series, chosen)
     integers, estimates = tally(rows, cuts, tie)
-    if split and not tie:
-        _warn_if_mostly_tied(series, integers[0], rows.shape[1] - missing, many, cutoff)
-    return Counts(integers, estimates, spoiled, bool(split) and not fixed)
+    if not split:
+        return Counts(integers, estimates, spoiled, False, None, states)
+    if not tie:
+        _warn_of_split(series, integers[0], rows.shape[1] - missing, many, cutoff)
+    cuts = cuts if split == len(rows) else np.where(many, cuts, math.nan)
+    return Counts(integers, estimates, spoiled, not fixed, cuts, states)
 
 
-def _unwrap(x: Any) -> tuple[Array, Bools | None, tuple[Labels, ...] | None]:
+def _unwrap(name: str, x: Any) -> tuple[Array, Bools | None, tuple[Labels, ...] | None]:
     if isinstance(x, str | bytes):
         return np.array(list(x if isinstance(x, str) else x.decode("latin-1")), object), None, None
-    array, mask, axes = unwrap("x", x)
+    array, mask, axes = unwrap(name, x)
     if array.ndim == 0:
-        raise TypeError(f"x={x!r} is not a series; pass a sequence of numbers or labels")
+        raise TypeError(f"{name}={x!r} is not a series; pass a sequence of numbers or labels")
     return array, mask, axes
 
 
@@ -117,25 +172,27 @@ def _categorical_dtypes(x: Any, layout: Layout) -> dict[int, Any]:
     return {i: dtype for i, dtype in enumerate(dtypes) if is_pandas(dtype, "CategoricalDtype")}
 
 
-def _require_exact(rows: Array, values: Floats) -> None:
+def _require_exact(name: str, rows: Array, values: Floats) -> None:
     before, after = (np.sort(each) for each in (rows, values))
-    require_distinct("x", *(np.sum(s[:, 1:] != s[:, :-1]) for s in (before, after)))
+    require_distinct(name, *(np.sum(s[:, 1:] != s[:, :-1]) for s in (before, after)))
 
 
-def _name(row: Any, layout: Layout, labels: Labels | None) -> str:
-    """How a message refers to one series."""
+def _name(name: str, row: Any, layout: Layout, labels: Labels | None) -> str:
     if not layout.others:
-        return "x"
-    return f"series {int(row) if labels is None else plain(labels[row])!r} of x"
+        return name
+    return f"series {int(row) if labels is None else plain(labels[row])!r} of {name}"
 
 
-def _spoiled(series: Series, missing: Ints, nan_policy: str) -> Bools | None:
+def spoiled_by(series: Series, missing: Ints, nan_policy: str) -> Bools | None:
+    """Which series get no result because of their `missing` items, if any."""
     spoiled: Bools = missing > series.masked
     if nan_policy == "omit" or not spoiled.any():
         return None
     if nan_policy == "raise":
-        name = _name(spoiled.argmax(), series.layout, series.labels)
-        raise ValueError(f"{name} has missing values; pass nan_policy='omit' to close the gaps")
+        cause, way_out = f"{series.name(spoiled.argmax())} has missing values", "to close the gaps"
+        raise ValueError(
+            Message(cause, f"pass nan_policy='omit' {way_out}", r=f"pass na.rm=True {way_out}")
+        )
     return spoiled
 
 
@@ -171,18 +228,29 @@ def _warn_if_unused(series: Series, cuts: Floats, cutoff: float) -> None:
     outside = (low < high) & ((cutoff < low) | (cutoff > high))
     if np.count_nonzero(outside):
         warn(
-            f"{_name(outside.argmax(), series.layout, series.labels)} has two values and is used "
+            f"{series.name(outside.argmax())} has two values and is used "
             f"as it is, though both lie on one side of cutoff={cutoff!r}; to split it there, "
             f"pass x > {cutoff!r}"
         )
 
 
-def _warn_if_mostly_tied(series: Series, n: Ints, present: Ints, split: Bools, cutoff: Any) -> None:
-    mostly = (2 * n < present) & split
-    if np.count_nonzero(mostly):
-        i = mostly.argmax()
+def _refuse_to_split(name: str, cutoff: Any) -> None:
+    cause = f"{name} has labels, which cannot be split at cutoff={cutoff!r}"
+    way_out = "leave it out, or convert them with "
+    raise ValueError(Message(cause, way_out + "pandas.to_numeric", r=way_out + "as.numeric()"))
+
+
+def _warn_of_split(series: Series, n: Ints, present: Ints, split: Bools, cutoff: Any) -> None:
+    """Warn if the split dropped most items, or if the numbers may be codes for states."""
+    tied, coded = doubtful_splits(series.rows, n, present, split, _FEW_VALUES)
+    if tied >= 0:
         warn(
-            f"{present[i] - n[i]:,} of the {present[i]:,} values of "
-            f"{_name(i, series.layout, series.labels)} equal the cutoff ({cutoff}) and were "
-            "dropped; keep them with ties='above' or ties='below', or pass another cutoff"
+            f"{present[tied] - n[tied]:,} of the {present[tied]:,} values of {series.name(tied)} "
+            f"equal the cutoff ({cutoff}) and were dropped; keep them with ties='above' or "
+            "ties='below', or pass another cutoff, or cutoff=None if each value is a state"
+        )
+    elif coded >= 0 and cutoff == "median":
+        warn(
+            f"{series.name(coded)} has few values, all whole, and was split at its median; if they "
+            "are states, pass cutoff=None, and else a number as the cutoff"
         )

@@ -27,11 +27,13 @@ from exactstats._engines.numerics import log_add, log_poisson, stirling_rest
 Chain = tuple[float, float, float, float, float]
 """p, q, P11, P00 and 1 - theta."""
 
-_NEGLIGIBLE = 1e-19
+NEGLIGIBLE = 1e-19
+"""A falling tail may be cut at a term that is this share of its sum."""
 
 
 @inner
-def _log_binomial(k: int, n: int, hit: float, miss: float) -> float:
+def log_binomial(k: int, n: int, hit: float, miss: float) -> float:
+    """The log chance of k hits in n trials."""
     if k > n:
         return -inf
     rest = log_poisson(float(n - k), n * miss) + stirling_rest(float(n))
@@ -43,12 +45,12 @@ def _log_joint(m: int, z: int, r: int, chain: Chain) -> float:
     """The log probability of m > 0 ones and z > 0 zeros in r > 1 runs."""
     p, q, a, b, move = chain
     k = r // 2
-    ones, zeros = _log_binomial(k - 1, m - 1, move * q, a), _log_binomial(k - 1, z - 1, move * p, b)
+    ones, zeros = log_binomial(k - 1, m - 1, move * q, a), log_binomial(k - 1, z - 1, move * p, b)
     if r % 2 == 0:
         return log(2 * move * p * q) + ones + zeros
     return log_add(
-        log(move * p * p) + _log_binomial(k, m - 1, move * q, a) + zeros,
-        log(move * q * q) + _log_binomial(k, z - 1, move * p, b) + ones,
+        log(move * p * p) + log_binomial(k, m - 1, move * q, a) + zeros,
+        log(move * q * q) + log_binomial(k, z - 1, move * p, b) + ones,
     )
 
 
@@ -95,7 +97,7 @@ def _log_tail(
             even *= j * j / (rho * (ones - j) * (zeros - j))
         pair = even * (1 + ((ones - j) * per_one + (zeros - j) * per_zero) / j)
         beyond += pair
-        if pair <= _NEGLIGIBLE * beyond:
+        if pair <= NEGLIGIBLE * beyond:
             break
     unit = _log_joint(m, z, 2 * k, chain)
     if inwards:
@@ -107,7 +109,7 @@ def _log_tail(
 def _null_chain(m: int, z: int) -> tuple[Chain, float]:
     """Independent trials with p = m/n, and the log probability that they give m ones."""
     p, q = m / (m + z), z / (m + z)
-    return (p, q, p, q, 1.0), _log_binomial(m, m + z, p, q)
+    return (p, q, p, q, 1.0), log_binomial(m, m + z, p, q)
 
 
 @kernel

@@ -9,7 +9,7 @@ from math import erfc, inf, log, log1p, nan, pi, sqrt
 
 import numpy as np
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Bools, Floats, Ints, inner, kernel
 from exactstats._engines.numerics import EPS, careful_add
 
 
@@ -51,6 +51,20 @@ def survey(rows: Floats, pivot: float) -> tuple[Ints, Floats]:
         else:
             cuts[0, i] = cuts[1, i] = -inf if first > pivot else inf
     return missing, cuts
+
+
+@kernel
+def survey_hits(rows: Floats) -> tuple[Ints, int]:
+    """Each row's number of missing items; and the flat place of the first other item that is
+    neither 0 nor 1, or -1."""
+    missing = np.zeros(len(rows), np.int64)
+    for i in range(len(rows)):
+        for j, x in enumerate(rows[i]):
+            if (x != 0) & (x != 1):
+                if x == x:
+                    return missing, i * rows.shape[1] + j
+                missing[i] += 1
+    return missing, -1
 
 
 @kernel
@@ -111,6 +125,37 @@ def tally(rows: Floats, cuts: Floats, tie: int) -> tuple[Ints, Floats]:
         estimates[0, i] = ones / (ones + zeros)
         estimates[1, i] = n11 / (n10 + n11) - n01 / (n00 + n01)
     return counts, estimates
+
+
+@inner
+def _few_whole(row: Floats, present: int, seen: Floats) -> bool:
+    """Whether a row's values are whole, fit in `seen`, and occur three times each on average."""
+    size = 0
+    for x in row:
+        known = x != x
+        for j in range(size):
+            known = known or seen[j] == x
+        if not known:
+            if size == len(seen) or x != np.floor(x):
+                return False
+            seen[size] = x
+            size += 1
+    return 3 * size <= present
+
+
+@kernel
+def doubtful_splits(
+    rows: Floats, n: Ints, present: Ints, split: Bools, few: int
+) -> tuple[int, int]:
+    """Of the rows that were `split`, the first that kept under half of its items, and the first
+    of `few` whole values; or -1."""
+    tied, coded, seen = -1, -1, np.empty(few)
+    for i in range(len(rows)):
+        if split[i] and tied < 0 and 2 * n[i] < present[i]:
+            tied = i
+        if split[i] and coded < 0 and _few_whole(rows[i], present[i], seen):
+            coded = i
+    return tied, coded
 
 
 @inner

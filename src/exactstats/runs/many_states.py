@@ -1,0 +1,143 @@
+"""The runs test on three or more states, given how often each occurs."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.conditional import later_rungs
+from exactstats._common.ladder import Answer, Engine, climb
+from exactstats._common.methods import Plan
+from exactstats._common.pvalues import PValue
+from exactstats._common.types import Floats, Ints
+from exactstats._common.workers import Workers, run_kernel, run_tasks
+from exactstats._engines.sequences import insertion
+from exactstats._engines.sequences.series import log_normal_tail
+from exactstats.runs.sides import from_draws, from_tails
+
+# These carry guarantees: what an exact p-value may lose, and the rounding that bounds allow for.
+_LOG_LOSS = math.log(1e-14)
+_ROUNDING = 1e-9
+
+_STATE_WORK = 400.0  # for each state of a draw
+
+
+class Outcome(NamedTuple):
+    """What the test needs to know of a series, and the tails that count."""
+
+    counts: tuple[int, ...]  # rising, which keeps the law narrow for as long as can be
+    runs: int
+    steps: tuple[int, ...]
+
+    @property
+    def repeats(self) -> int:
+        """The items that equal their predecessor."""
+        return sum(self.counts) - self.runs
+
+    @property
+    def theta_hat(self) -> float:
+        """The share of repeats beyond chance, as in Cohen's kappa."""
+        n = sum(self.counts)
+        chance = sum(m * m for m in self.counts) / n**2
+        return (self.repeats / (n - 1) - chance) / (1 - chance)
+
+    def log_normal(self) -> float:
+        """The log of the normal approximation's p-value."""
+        mean, variance = insertion.repeat_moments(np.array(self.counts))
+        return log_normal_tail(float(mean[-1] - self.repeats), float(variance[-1]), sum(self.steps))
+
+
+def answers(
+    outcomes: list[Outcome], plan: Plan, workers: Workers, progress: bool | None
+) -> list[Answer[PValue]]:
+    """Each distinct outcome climbs on its own."""
+    distinct = list(dict.fromkeys(outcomes))
+    if len(distinct) == 1:
+        return [climb(LADDER, distinct[0], plan, workers, progress)] * len(outcomes)
+    found = run_tasks(partial(_answer, plan), distinct, workers, progress)
+    return list(map(dict(zip(distinct, found, strict=True)).__getitem__, outcomes))
+
+
+def _answer(plan: Plan, outcome: Outcome) -> Answer[PValue]:
+    return climb(LADDER, outcome, plan)
+
+
+def _chernoff(outcome: Outcome) -> tuple[float, float]:
+    """A bound on the log of the p-value, and a guess at it that errs low."""
+    sizes, copies = np.unique(outcome.counts, return_counts=True)
+    bound, slack = min(
+        insertion.log_tail_bound(sizes, copies, outcome.repeats, -step) for step in outcome.steps
+    )
+    guess = 1.05 * (bound - slack) - math.log(sum(outcome.counts))
+    return bound + math.log(len(outcome.steps)), guess
+
+
+def _sum(
+    outcome: Outcome, guess: float, log_rtol: float, log_atol: float, budget: Budget
+) -> tuple[float, float, float]:
+    """The logs of the p-value and of the mid-p value, and of a bound on what they have lost, which
+    is within the tolerances. The depth comes from a `guess` at the first."""
+    counts, n = np.array(outcome.counts), sum(outcome.counts)
+    unit = insertion.log_lost(counts, 0.0) + math.log(len(outcome.steps))
+    what = "the law of the runs"
+    while True:
+        depth = unit - max(guess + log_rtol, log_atol)
+        work = insertion.work_of_law(counts, depth)
+        budget.require(work, 32 * n, what)
+        budget.spend(work, what)
+        logs = True if depth > insertion.PLAIN_DEPTH else None
+        least, law = run_kernel(insertion.repeat_law, counts, n, depth, logs, work=work)
+        at = outcome.repeats - least
+        parts = law[max(at + 1, 0) :], law[max(at, 0) : max(at + 1, 0)], law[: max(at, 0)]
+        tails = np.array([[_log_total(part)] for part in parts]) - _log_total(law)
+        log_p, log_mid = (each.item() for each in from_tails(tails, outcome.steps))
+        if unit - depth <= max(log_p + log_rtol, log_atol) + 1e-9:
+            return log_p, log_mid, unit - depth
+        guess = log_p - 1 if log_p > -math.inf else -2 * depth
+
+
+def _log_total(logs: Floats) -> float:
+    top = logs.max(initial=-math.inf)
+    return float(top + np.log(np.exp(logs - top).sum())) if top > -math.inf else -math.inf
+
+
+def _exact(outcome: Outcome, budget: Budget) -> PValue:
+    return PValue.exact(*_sum(outcome, _chernoff(outcome)[1], _LOG_LOSS, -math.inf, budget)[:2])
+
+
+def _bounded(outcome: Outcome, budget: Budget) -> PValue:
+    """The same sum, cut sooner; or far out, Chernoff's bound."""
+    (bound, guess), plan = _chernoff(outcome), budget.plan
+    log_atol = math.log(plan.atol) if plan.atol else -math.inf
+    if bound <= log_atol:
+        return PValue.bounded(-math.inf, bound, bound)
+    log_p, _, lost = _sum(outcome, guess, math.log(plan.rtol / 2), log_atol - 1, budget)
+    low = log_p + math.log1p(-math.exp(lost)) - _ROUNDING  # the sum was scaled to what was kept
+    high = min(float(np.logaddexp(log_p, lost)) + _ROUNDING, bound)
+    return PValue.bounded(low, log_p if lost < log_p else high, high)
+
+
+def _limit(outcome: Outcome) -> PValue:
+    log_p = outcome.log_normal()
+    return PValue.asymptotic(math.exp(log_p), log_p)
+
+
+def _sample(outcome: Outcome, budget: Budget) -> PValue:
+    draw, each = partial(_draw, np.array(outcome.counts)), _STATE_WORK * len(outcome.counts)
+    return from_draws(draw, outcome.runs, outcome.steps, budget, each, 1)
+
+
+def _draw(counts: Ints, rng: Any, size: int) -> Ints:
+    return np.asarray(counts.sum() - insertion.draw_repeats(counts, rng, size))
+
+
+LADDER: tuple[Engine[Outcome, PValue], ...] = (
+    Engine("exact", _exact),
+    Engine("bounded", _bounded),
+    # A draw costs the same at any length, so ample counts are no reason to take the limit.
+    *later_rungs(
+        _limit, lambda outcome: 0.0, _sample, lambda outcome, _: (-math.inf, _chernoff(outcome)[0])
+    ),
+)

@@ -1,0 +1,47 @@
+"""From the two tails of the runs to a p-value. Two-sided is twice the smaller tail, at most 1."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import Sampler, simulate
+from exactstats._common.types import Floats, Ints
+
+_LOG_2 = math.log(2)
+
+
+def from_tails(tails: Floats, steps: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The logs of the p-values and of the mid-p values, which may pass 0. The rows of `tails` are
+    the log chances of fewer runs, as many, and more."""
+    if len(steps) == 2:
+        beyond = np.minimum(tails[0], tails[2]) + _LOG_2
+        return np.logaddexp(beyond, tails[1] + _LOG_2), np.logaddexp(beyond, tails[1])
+    beyond = tails[1 + steps[0]]
+    log_p = np.logaddexp(beyond, tails[1])
+    log_p[tails[1 - steps[0]] == -np.inf] = 0.0  # the whole law, whatever the rounding
+    return log_p, np.logaddexp(beyond, tails[1] - _LOG_2)
+
+
+def from_draws(
+    draw: Sampler[Ints],
+    runs: int,
+    steps: tuple[int, ...],
+    budget: Budget,
+    each: float,
+    entries: int,
+) -> PValue:
+    """The p-value from `draw`, which gives the runs of random series."""
+    pieces, draws = simulate(partial(_hits, draw, runs, steps), budget, each, entries)
+    one = PValue.sampled(int(np.sum(pieces, axis=0).min()), draws)
+    p, low, high = (min(len(steps) * value, 1.0) for value in (one.pvalue, one.low, one.high))
+    return one._replace(pvalue=p, logpvalue=math.log(p), low=low, high=high)
+
+
+def _hits(
+    draw: Sampler[Ints], runs: int, steps: tuple[int, ...], rng: "np.random.Generator", size: int
+) -> list[int]:
+    excess = draw(rng, size) - runs
+    return [int(np.count_nonzero(step * excess >= 0)) for step in steps]

@@ -1,0 +1,183 @@
+import math
+import pickle
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from exactstats import (
+    ApproximationWarning,
+    TooLargeError,
+    exceedance_test,
+    markov_sequences,
+    markov_test,
+)
+from exactstats._common.statistics import Statistic
+from exactstats._engines.sequences.circuits import log_tail_bound
+from exactstats.runs.markov import _count_words, _problem
+from tests.oracles import sequences as oracle
+from tests.support import close, read_json
+
+CASES = {case["id"]: case for case in read_json("sequence_cases.json")}
+
+
+def draws(n, seed=0):
+    return stats.MonteCarloMethod(n_resamples=n, rng=seed)
+
+
+@pytest.mark.parametrize(("name", "order"), [("M01", 1), ("M02", 0)])
+def test_known_cases(name, order):
+    result = markov_test(CASES[name]["input"]["series"], order)
+    assert (result._asdict(), result.method) == (close(CASES[name]["right"]), "exact")
+
+
+@pytest.mark.parametrize(
+    ("states", "n", "order"), [("ab", 2, 0), ("abc", 5, 0), ("abc", 6, 1), ("ab", 9, 2)]
+)
+def test_every_short_series(states, n, order):
+    for x in product(states, repeat=n):
+        t = oracle.divergence(x, order)
+        result = markov_test(x, order)
+        assert result.statistic == pytest.approx(t, abs=1e-12)
+        assert (result.pvalue, result.midpvalue) == close(
+            oracle.tails(oracle.markov_law(x, order), t)
+        )
+
+
+SERIES = [
+    ("aabcbdaab", 0),
+    ("zaabbcabc", 0),
+    ("abbacabbcacbbaz", 1),
+    ("xzzyzzzyzzyzzzz", 1),
+    ("ababababcdcdcdadab", 1),
+    ("aabbabaaabbbababbaab", 2),
+    ("aabbabaaabbbababbaabaaab", 3),
+]
+
+
+@pytest.mark.parametrize("lam", [0, 1, -0.5, -2])
+@pytest.mark.parametrize(("x", "order"), SERIES)
+def test_listing_draws_and_bound_against_the_law(x, order, lam):
+    by_score = {round(oracle.divergence(y, order, lam), 9): y for y in oracle.alike(x, order)[::7]}
+    law = oracle.markov_law(x, order, lam)
+    for t in sorted(by_score)[:: -max(len(by_score) // 3, 1)]:
+        y = by_score[t]
+        p, mid = oracle.tails(law, oracle.divergence(y, order, lam))
+        result = markov_test(y, order, lambda_=lam)
+        assert (result.pvalue, result.midpvalue) == close((p, mid))
+        sampled = markov_test(y, order, lambda_=lam, method=draws(9999)).pvalue
+        assert abs(sampled - p) <= 4 * math.sqrt(p * (1 - p) / 9999) + 1e-4
+
+
+@pytest.mark.parametrize(("order", "n"), [(0, 5000), (1, 800)])
+def test_draws_of_dense_tables(order, n):
+    for seed in range(4):
+        x = markov_sequences(n, 0.4, 0.4 * order, rng=seed)
+        p = markov_test(x, order, method="exact").pvalue
+        sampled = markov_test(x, order, method="monte-carlo").pvalue
+        assert abs(sampled - p) <= 4 * math.sqrt(p * (1 - p) / 9999) + 1e-4
+
+
+@pytest.mark.parametrize("lam", [0, 1, -0.5])
+@pytest.mark.parametrize("order", [0, 1])
+def test_the_bound_holds_in_far_tails(order, lam):
+    for pattern in [0] * 20 + [1] * 20, [0, 0, 1, 1], [0] * 9 + [1, 1]:
+        x = np.resize(pattern, 600)
+        problem = _problem(_count_words(x, order), Statistic(lam))
+        exact = markov_test(x, order, lambda_=lam, method="exact").logpvalue
+        bound = log_tail_bound(problem.graph, problem.ask)
+        assert exact <= bound <= (exact + 70 if lam == 0 else 0)
+
+
+def test_two_states_at_order_0_are_the_backtest_of_independence():
+    for theta in 0.01, 0.5:
+        x = markov_sequences(50_000, 0.1, theta, rng=1)
+        backtest = exceedance_test(x, 0.1, test="independence")
+        assert markov_test(x).logpvalue == close(backtest.logpvalue, 1e-10)
+
+
+def test_the_later_rungs():
+    rng = np.random.default_rng(2)
+    ample = markov_test(rng.integers(0, 4, 10**5), 1)
+    assert (ample.method, ample.df, ample.pvalue) == ("asymptotic", 36, ample.asymptotic_pvalue)
+    x = np.append(rng.choice(4, 10**6, p=[0.5, 0.3, 0.199, 0.001]), 9)
+    with pytest.warns(ApproximationWarning, match="from a sample"):
+        sampled = markov_test(x, 1)
+    assert (sampled.method, sampled.n_resamples) == ("monte-carlo", 9999)
+    gross = np.repeat(rng.integers(0, 4, 500), 3)
+    assert markov_test(gross).method == "bounded"
+    assert markov_test(gross).pvalue < 1e-100
+    assert markov_test(gross, method=draws(99)).at_floor
+    with pytest.raises(TooLargeError, match="'monte-carlo'"):
+        markov_test(gross, method="exact")
+
+
+def test_draws_do_not_depend_on_the_workers():
+    x = np.random.default_rng(3).integers(0, 5, 400)
+    results = [markov_test(x, 1, method=draws(5000), workers=each) for each in (1, 2, map)]
+    assert results == results[:1] * 3
+
+
+def test_the_table_and_its_cells():
+    x = "aabbbccaab"
+    result = pickle.loads(pickle.dumps(markov_test(x)))
+    table = pd.crosstab(np.array(list(x[:-1])), np.array(list(x[1:])))
+    assert result.transitions.to_numpy().tolist() == table.to_numpy().tolist()
+    limit = stats.chi2_contingency(table, lambda_=0)
+    assert (result.df, result.asymptotic_pvalue) == (limit.dof, close(limit.pvalue))
+    assert result.expected.to_numpy() == close(limit.expected_freq)
+    alike = [oracle.words(y, 2) for y in oracle.alike(x, 0)]
+    for pair, cell in result.cells().iterrows():
+        counts = np.array([pairs[pair] for pairs in alike])
+        smaller = min(np.mean(counts <= cell.observed), np.mean(counts >= cell.observed))
+        assert cell.pvalue == close(min(2 * smaller, 1))
+
+
+def test_the_cells_of_a_higher_order_name_what_deviates():
+    x = list(np.random.default_rng(4).choice(["sun", "rain", "fog"], 900))
+    x += ["sun", "rain", "fog", "fog"] * 80
+    result = markov_test(x, 1, method="asymptotic")
+    cells = result.cells()
+    assert cells.observed.to_dict() == oracle.words(x, 3)
+    assert cells.adjusted_pvalue["sun", "rain", "fog"] < 0.01
+    assert (cells.residual**2).sum() == close(oracle.divergence(x, 1, 1))
+    assert (
+        result.transitions.loc[("sun", "rain"), "fog"] == oracle.words(x, 3)["sun", "rain", "fog"]
+    )
+
+
+@pytest.mark.parametrize("x", ["aaaa", "aaab", "baaa", "abc", [True] * 3])
+@pytest.mark.parametrize("method", ["auto", "monte-carlo", "asymptotic"])
+@pytest.mark.parametrize("order", [0, 1])
+def test_series_that_say_nothing(x, order, method):
+    result = markov_test(x, order, method=method)
+    assert result.pvalue == 1 or (x, order, method) == ("abc", 0, "asymptotic")
+    assert Counter(result.cells().notna().all()) == {True: 6}
+
+
+def test_missing_items():
+    x = [*"aabbb", None, *"ccaabcc"]
+    assert markov_test(x, nan_policy="omit") == markov_test("aabbbccaabcc")
+    assert "nan" in repr(markov_test(x, nan_policy="propagate"))
+    with pytest.raises(ValueError, match="nan_policy='omit'"):
+        markov_test(x)
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "message"),
+    [
+        ("ab", {"order": 1}, "needs 3 items"),
+        ("", {}, "needs 2 items"),
+        ("abab", {"order": -1}, "order=-1"),
+        ("abab", {"method": "bounded"}, "not offered"),
+        (np.ones((5, 3)), {}, "one series"),
+        ("ab" * 20_000, {"order": 10_000}, "past the limit"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_refusals(x, options, message):
+    with pytest.raises(ValueError, match=message):
+        markov_test(x, **options)

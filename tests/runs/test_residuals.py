@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy.stats import MonteCarloMethod
+
+from exactstats import ApproximationWarning, runs_test_markov
+from tests.support import close
+
+T = np.linspace(-1, 1, 30)
+CUBIC = np.vander(T, 4)
+Y = T**3 + np.random.default_rng(0).normal(size=30)
+
+
+def sampled(fit, **options):
+    return runs_test_markov(fit, method="monte-carlo", **options)
+
+
+def runs_of(residuals):
+    return 1 + np.count_nonzero(np.diff(residuals > 0, axis=0), axis=0)
+
+
+def test_the_p_value_is_that_of_refitted_noise():
+    noise = np.random.default_rng(1).normal(size=(30, 50_000))
+    runs = runs_of(noise - CUBIC @ np.polyfit(T, noise, 3))
+    fit = sm.OLS(Y, CUBIC).fit()
+    fewer, more = np.mean(runs <= runs_of(fit.resid)), np.mean(runs >= runs_of(fit.resid))
+    for side, right in ("greater", fewer), ("less", more), ("two-sided", 2 * min(fewer, more)):
+        result = sampled(fit, alternative=side)
+        assert result.statistic == runs_of(fit.resid)
+        assert result.pvalue == pytest.approx(min(right, 1), abs=0.03)
+    plain = runs_test_markov(fit.resid, cutoff=0).asymptotic_pvalue
+    assert result.asymptotic_pvalue == runs_test_markov(fit, method="asymptotic").pvalue == plain
+
+
+def test_both_sides_hold_their_level_on_a_cubic():
+    rng = np.random.default_rng(2)
+    fits = [sm.OLS(5 + T + rng.normal(size=30), CUBIC).fit() for _ in range(1000)]
+    method = MonteCarloMethod(n_resamples=99, rng=rng)
+    for side in "greater", "less":
+        pvalues = [runs_test_markov(fit, alternative=side, method=method).pvalue for fit in fits]
+        assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.06
+
+
+def test_a_missed_curve_is_found():
+    with pytest.warns(ApproximationWarning, match="method='monte-carlo'"):
+        result = runs_test_markov(smf.ols("y ~ t", pd.DataFrame({"y": T**2, "t": T})).fit())
+    assert (result.statistic, result.method, result.at_floor) == (3, "monte-carlo", True)
+    assert "no draw in 9,999" in repr(result)
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+def test_only_the_span_of_the_design_matters():
+    right = sampled(sm.OLS(Y, CUBIC).fit())
+    with_gap = pd.DataFrame({"y": [np.nan, *Y], "t": [0, *T]})
+    for fit in (
+        sm.OLS(1e6 + 1e-3 * Y, CUBIC * [1e3, 1, 1e-3, 1]).fit(),
+        sm.OLS(Y, np.c_[CUBIC, CUBIC[:, 0] + 1, 0 * T]).fit(),
+        sm.OLS(Y, CUBIC).fit(cov_type="HC3"),
+        sm.WLS(Y / (2 + T), CUBIC / (2 + T)[:, None], (2 + T) ** 2).fit(),
+        sm.WLS([9, *Y], np.r_[CUBIC[:1], CUBIC], [0] + [1] * 30).fit(),
+        smf.ols("y ~ t + I(t**2) + I(t**3)", with_gap).fit(),
+    ):
+        assert sampled(fit) == close(right)
+
+
+def test_residuals_of_zero_have_no_sign():
+    assert sampled(sm.OLS(Y, np.c_[CUBIC, T == T[7]]).fit()).n == 29
+    assert sampled(sm.OLS([0.1, 0.2, 0.3] * 4, np.ones(12)).fit()).n == 8
+
+
+def test_what_is_refused():
+    removed = sm.OLS(Y, CUBIC).fit()
+    removed.remove_data()
+    for x, error, message in (
+        (sm.OLS(Y, CUBIC), TypeError, "unfitted"),
+        (sm.GLM(Y, CUBIC).fit(), TypeError, "fit of GLM"),
+        (sm.QuantReg(Y, CUBIC).fit(), TypeError, "fit of QuantReg"),
+        (sm.OLS(Y, CUBIC).fit_regularized(alpha=0.1), ValueError, "penalized"),
+        (sm.OLS(T**2, CUBIC).fit(), ValueError, "perfectly"),
+        (sm.OLS([np.nan, *Y[1:]], CUBIC).fit(), ValueError, "missing='drop'"),
+        (removed, ValueError, "remove_data"),
+    ):
+        with pytest.raises(error, match=message):
+            sampled(x)
+    for options in {"cutoff": "mean"}, {"test": "supremum"}, {"method": "exact"}:
+        with pytest.raises(ValueError, match=next(iter(options))):
+            runs_test_markov(sm.OLS(Y, CUBIC).fit(), **options)
