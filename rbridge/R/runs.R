@@ -9,33 +9,24 @@ runs_test_markov <- function(x, alternative = c("two.sided", "greater", "less"),
   alternative <- read_alternative(alternative)
   test <- read_runs_test(test)
   options <- keywords(
-    alternative = engine_alternative(alternative), test = test, p = p, cutoff = cutoff,
+    alternative = alternative, test = test, p = p, cutoff = cutoff,
     ties = choice(ties, c("drop", "above", "below"), "ties"), workers = workers,
     progress = progress, method = method
   )
-  if (flag(na.rm, "na.rm")) options$nan_policy <- "omit"
-  if (is.data.frame(x)) x <- series_as_matrix(x)
-  series <- read_series(x)
-  if (is.null(margin)) {
-    require_one_series(x, na.rm)
+  if (is_model(x)) {
+    if (!is.null(margin)) refuse("margin has no part in the test of a fit; leave it out")
+    series <- list(data = least_squares(x))
+    test <- "residual"
   } else {
-    if (length(dim(x)) < 2) refuse("margin needs x to be a matrix or a data frame; leave it out")
-    margin <- read_margin(margin, x)
-    series$values <- by_test(series$values, x, margin)
-    if (identical(margin, 1L)) options$axis <- 1
+    series <- read_series(as_zero_one(x), margin, na.rm)
   }
-  fields <- engine("runs_test_markov", list(series$values, series$labels), options)
-  title <- paste0(runs_title(fields$test, alternative), if (!is.null(p)) sprintf(" at p = %g", p))
-  if (!is.null(margin)) return(as_tests(fields, title, test_labels(x, margin)))
-  as_runs_test(fields, title, alternative, data.name)
-}
-
-read_alternative <- function(alternative) {
-  choice(alternative, c("two.sided", "greater", "less"), "alternative")
-}
-
-engine_alternative <- function(alternative) {
-  if (alternative == "two.sided") "two-sided" else alternative
+  if (test == "unconditional" && is.null(p)) test <- "supremum"
+  title <- paste0(runs_title(test, alternative), if (!is.null(p)) sprintf(" at p = %g", p))
+  result <- run_test(
+    "runs_test_markov", list(x = series$data), c(options, series$options), data.name, "runs", title,
+    null.value = 0, tests = series$tests
+  )
+  if (is.null(margin)) with_transitions(result) else result
 }
 
 read_runs_test <- function(test) {
@@ -52,49 +43,29 @@ runs_title <- function(test, alternative) {
   sprintf("%s%s runs test %s", toupper(substr(test, 1, 1)), substring(test, 2), against)
 }
 
-as_runs_test <- function(fields, title, alternative, data.name) {
-  names(fields$estimate) <- "theta"
-  dimnames(fields$transitions) <- list(from = c("0", "1"), to = c("0", "1"))
-  fields$null.value <- c(theta = 0)
-  fields$alternative <- alternative
-  as_htest(fields, title, "runs", data.name, "n")
-}
-
-# Numbers, or for text its distinct labels and each item's place among them.
-read_series <- function(x) {
-  if (is.factor(x)) return(list(values = factor_series(x, "x")))
-  if (!is.character(x)) return(list(values = numbers(x, "x")))
-  if (length(x) == 1) x <- strsplit(x, "")[[1]]
-  labels <- unique(as.vector(x))
-  list(values = match(x, labels), labels = as.list(enc2utf8(labels)))
-}
-
 # As in glm, the second level is the one.
-factor_series <- function(x, name) {
-  if (nlevels(x) > 2) x <- droplevels(x)
-  if (nlevels(x) > 2) {
+as_zero_one <- function(x) {
+  if (is.factor(x) && is.null(dim(x)) && nlevels(x) <= 2) as.integer(x) - 1 else x
+}
+
+is_model <- function(x) is.list(x) && is.object(x) && !is.null(x[["call"]]) && !is.data.frame(x)
+
+# The weighted design, response and residuals of an lm.
+least_squares <- function(fit) {
+  if (!class(fit)[1] %in% c("lm", "aov")) {
     refuse(
-      name, " has ", nlevels(x), " labels (", quoted(levels(x)), "), but a runs test takes two; ",
-      "compare each item with one of them and pass the logical vector"
+      "x is ", kind_of(fit), ", whose residuals have no law that is known from the design; pass ",
+      "an lm of one response, or for an approximate test residuals(x) with cutoff = 0"
     )
   }
-  numbers(as.integer(x) - 1, name)
-}
-
-series_as_matrix <- function(x) {
-  for (k in which(vapply(x, function(column) is.factor(column) || is.character(column), NA))) {
-    column <- x[[k]]
-    if (is.character(column)) column <- factor(column, sort(unique(column), method = "radix"))
-    x[[k]] <- factor_series(column, paste("column", quoted(names(x)[k]), "of x"))
-  }
-  frame_as_matrix(x, "x")
-}
-
-require_one_series <- function(x, na.rm) {
-  if (sum(dim(x) > 1) > 1) {
-    refuse("x holds several series; pass margin = 2 to test each column, or 1 for each row")
-  }
-  if (!na.rm && anyNA(x)) refuse(entry(x, "x", is.na(x)), "; pass na.rm = TRUE to close the gaps")
+  if (fit$rank > 0 && is.null(fit$qr)) refuse("x does not hold its design; fit it with qr = TRUE")
+  root <- sqrt(if (is.null(fit$weights)) rep(1, length(fit$residuals)) else fit$weights)
+  weighted <- function(values) array((root * values)[root > 0])
+  design <- if (fit$rank > 0) qr.Q(fit$qr)[, seq_len(fit$rank)] else 0
+  parts(
+    "least_squares", design = matrix(design, sum(root > 0)),
+    response = weighted(fit$fitted.values + fit$residuals), residuals = weighted(fit$residuals)
+  )
 }
 
 markov_sequences <- function(n, p, theta, size = NULL) {

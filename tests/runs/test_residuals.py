@@ -66,7 +66,7 @@ def test_only_the_span_of_the_design_matters():
 
 
 def test_residuals_of_zero_have_no_sign():
-    assert sampled(sm.OLS(Y, np.c_[CUBIC, T == T[7]]).fit()).n == 29
+    assert sampled(sm.OLS(Y, np.c_[CUBIC, T[7] == T]).fit()).n == 29
     assert sampled(sm.OLS([0.1, 0.2, 0.3] * 4, np.ones(12)).fit()).n == 8
 
 

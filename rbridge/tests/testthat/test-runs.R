@@ -22,8 +22,7 @@ test_that("every way to hold a series gives one test", {
   expect_identical(rownames(found), names(frame))
   expect_identical(runs_test_markov(rbind(text, text), margin = 1)$statistic, c(4, 4))
   expect_refusal(runs_test_markov(frame), "margin = 2")
-  expect_refusal(runs_test_markov(factor(1:3)), "a runs test takes two")
-  expect_refusal(runs_test_markov(c("H", "h ")), "differ only in case")
+  expect_warning(runs_test_markov(c("H", "h ")), "differ only in")
   expect_identical(runs_test_markov(3)$p.value, 1)
 })
 

@@ -110,7 +110,7 @@ test_that("labels stay text", {
   for (k in c(1, 2, 5, 6)) {
     expect_refusal(limit_test(~., replace(x, k, NA)), paste0("(", enc2utf8(labels[k]), ", "))
   }
-  expect_refusal(runs_test_markov(c("None", "alpha", "f_obs")), "\"None\", \"alpha\", \"f_obs\"")
+  expect_refusal(runs_test_markov(c("None", "alpha", "0.5", "1.5")), "\"None\", \"alpha\"")
 })
 
 test_that("forked workers give the same answers", {

@@ -26,13 +26,6 @@ def find(name: str) -> Callable[..., Any]:
     return _CALLS.get(name) or getattr(exactstats, name)
 
 
-def _runs_test(x: Any, labels: list[str | None] | None = None, **options: Any) -> Any:
-    """With `labels`, the series holds their places."""
-    if labels is not None:
-        x = np.array(labels, object)[np.atleast_1d(x).astype(int) - 1]
-    return exactstats.runs_test_markov([x] if isinstance(x, int | float) else x, **options)
-
-
 @lru_cache(4)
 def _short_law(family: str, **parameters: Any) -> Any:
     return find(family)(**parameters)
@@ -74,7 +67,6 @@ def _index(x: Any) -> Any:
 _CALLS: dict[str, Callable[..., Any]] = {
     "about": _about,
     "watch": watch,
-    "runs_test_markov": _runs_test,
     "law": _law,
     "frame_layout": _tables.frame_layout,
     "kept_levels": _tables.kept_levels,

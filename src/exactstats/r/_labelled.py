@@ -59,10 +59,23 @@ def _crosstab(values: Any, axes: list[Any], tabulated: bool) -> Any:
     return LabelledArray(values, names, levels, ordered, tabulated)
 
 
+def _labels(places: Any, labels: list[str | None]) -> Any:
+    """A long series of text crosses as its distinct labels, and each item's place among them."""
+    return np.array(labels, object)[places.astype(int) - 1]
+
+
+def _least_squares(**parts: Any) -> Any:
+    from exactstats.runs.residuals import LeastSquares
+
+    return LeastSquares(**parts)
+
+
 _KINDS: dict[str, Any] = {
     "array": _array,
     "table": _table,
     "factor": _factor,
     "frame": _frame,
     "crosstab": _crosstab,
+    "labels": _labels,
+    "least_squares": _least_squares,
 }

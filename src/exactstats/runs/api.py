@@ -254,11 +254,12 @@ def _state_fields(
     """The same, with the series of three or more states filled in. They have no ones."""
     flat = {name: np.ravel(fields[name]).copy() for name in ("n", "statistic", "theta_hat")}
     flat["ones"], size = np.ravel(fields["ones"]).astype(float), len(flat["n"])
-    flat["n_states"], labels = np.full(size, 2), [None] * size
+    flat["n_states"] = np.full(size, 2)
+    labels = [counts.states[i].labels if i in many else None for i in range(size)]
     for i, outcome in many.items():
         flat["n"][i], flat["statistic"][i] = sum(outcome.counts), outcome.runs
         flat["theta_hat"][i], flat["ones"][i] = outcome.theta_hat, math.nan
-        flat["n_states"][i], labels[i] = len(outcome.counts), counts.states[i].labels
+        flat["n_states"][i] = len(outcome.counts)
     most, transitions = int(flat["n_states"].max()), None
     if size * most**2 <= _MOST_TRANSITIONS:
         transitions = np.zeros((size, most, most), fields["transitions"].dtype)

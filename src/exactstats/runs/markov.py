@@ -20,7 +20,7 @@ from exactstats._common.adjustments import adjusted
 from exactstats._common.budget import Budget
 from exactstats._common.conditional import later_rungs
 from exactstats._common.errors import TooLargeError
-from exactstats._common.groups import first_of, group_ids
+from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.ladder import Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue, PValues, chi_square_tail
@@ -45,7 +45,7 @@ class Words(NamedTuple):
     """The words of a series, in the order of their items, and how often each follows each."""
 
     spelling: Ints  # a row of states for each word
-    count: Ints
+    counts: Ints
     before: Ints  # the context that it starts with
     after: Ints  # the context that it ends with
     first: int
@@ -54,10 +54,10 @@ class Words(NamedTuple):
 
     def margins(self) -> tuple[Ints, Ints, Floats]:
         """How often each word has a successor, and a predecessor; and each context's total."""
-        rows, columns = self.count.copy(), self.count.copy()
+        rows, columns = self.counts.copy(), self.counts.copy()
         rows[self.last] -= 1
         columns[self.first] -= 1
-        return rows, columns, np.bincount(self.after, rows, self.before.max() + 1)
+        return rows, columns, totals_by(self.after, 1.0 * rows, self.before.max() + 1)
 
 
 class MarkovResult(Result):
@@ -86,7 +86,7 @@ class MarkovResult(Result):
 
     @property
     def _tables(self) -> tuple[str, ...]:  # type: ignore[override]
-        fits = self._words is not None and len(self._words.count) * len(self.states) <= _MOST_CELLS
+        fits = self._words is not None and len(self._words.counts) * len(self.states) <= _MOST_CELLS
         return ("observed", "expected") if fits else ()
 
     @cached_property
@@ -137,7 +137,7 @@ class MarkovResult(Result):
         spread = np.sqrt(expected * (1 - row / total) * (1 - column / total))
         urn = total, row, column
         if self.order == 0 and self._words is not None:
-            count = self._words.count  # a state cannot follow its own last occurrence
+            count = self._words.counts  # a state cannot follow its own last occurrence
             urn = self.n, count[histories] - (histories == states), count[states]
         p = np.minimum(2 * np.minimum(hypergeom.cdf(x, *urn), hypergeom.sf(x - 1, *urn)), 1)
         columns = {
@@ -315,22 +315,22 @@ def _problem(words: Words, statistic: Statistic) -> _Problem:
     unseen = totals[words.after] - np.bincount(u, columns[v], len(rows))  # by a row's empty cells
     occupied = statistic.scores(observed, 1.0 * rows[u] * columns[v] / totals[words.after[u]])
     t = float(occupied.sum() + statistic.scores(0, share * unseen).sum())
-    slack = tie_slack(t, len(words.count) + words.count.sum(), EPS) if t < math.inf else 0.0
+    slack = tie_slack(t, len(words.counts) + words.counts.sum(), EPS) if t < math.inf else 0.0
 
     height = np.bincount(words.after, rows > 0, len(totals))
     width = np.bincount(words.before, columns > 0, len(totals))
     df = int(((height - 1) * (width - 1))[totals > 0].sum())
     ends = int(words.before[words.first]), int(words.after[words.last])
-    graph = circuits.closed_graph(words.count, words.before, words.after, *ends)
+    graph = circuits.closed_graph(words.counts, words.before, words.after, *ends)
     ask = circuits.Question(statistic.spec, float(t - slack), float(t + slack))
     return _Problem(words, graph, ask, t, df)
 
 
 def _listed(problem: _Problem, budget: Budget) -> PValue:
     graph, what = problem.graph, "listing the tables of transitions"
-    kinds, cells = len(graph.count), np.diff(graph.leaving)[graph.target]
+    kinds, cells = len(graph.counts), np.diff(graph.leaving)[graph.target]
     work = math.exp(min(circuits.log_tables(graph), 100)) * circuits.work_of_table(graph)
-    budget.require(work, 8.0 * kinds**2 + 16.0 * (cells @ graph.count.astype(float)), what)
+    budget.require(work, 8.0 * kinds**2 + 16.0 * (cells @ graph.counts.astype(float)), what)
     (less, tied, more), left = run_kernel(circuits.list_tables, graph, problem.ask, budget.left)
     budget.spend(budget.left - left, what)
     total = np.logaddexp.reduce([less, tied, more])

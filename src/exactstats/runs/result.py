@@ -57,7 +57,6 @@ class RunsResult(Result):
     _cuts: Any = None  # rows of the two values between which each series was split
     _parameters = ("n",)
     _estimates = ("theta_hat",)
-    _details = ("ones", "p_hat", "test", "transitions", "states")
 
     @cached_property
     def cutoff(self) -> Any:
@@ -73,6 +72,11 @@ class RunsResult(Result):
         """Whether the p-value is the least that its draws could give."""
         sides = 2 if self.alternative == "two-sided" else 1
         return (self.n_resamples > 0) & (self.pvalue * (self.n_resamples + 1) < sides + 1e-9)
+
+    @property
+    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
+        labels = ("states",) if isinstance(self.states, tuple) else ()
+        return ("test", "alternative", "transitions", *labels)
 
     @property
     def _columns(self) -> tuple[str, ...]:  # type: ignore[override]

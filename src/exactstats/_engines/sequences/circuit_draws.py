@@ -44,10 +44,10 @@ class Hand(NamedTuple):
 @inner
 def _running_counts(graph: Graph, with_loops: bool) -> Ints:
     """The edges before each kind."""
-    before = np.zeros(len(graph.count) + 1, np.int64)
-    for v in range(len(graph.count)):
+    before = np.zeros(len(graph.counts) + 1, np.int64)
+    for v in range(len(graph.counts)):
         counted = with_loops or graph.source[v] != graph.target[v]
-        before[v + 1] = before[v] + (graph.count[v] if counted else 0)
+        before[v + 1] = before[v] + (graph.counts[v] if counted else 0)
     return before
 
 
@@ -113,7 +113,7 @@ def _last_successors(graph: Graph, edges: Ints, exits: Ints, left: Ints, rng: An
             left[exits[w]] -= 1
         for i in range(graph.entering[w], graph.entering[w + 1] - 1):
             lists[i] = _take_edge(graph, edges, left, w, rng)
-    awaited, entry = graph.count - left, graph.entering.copy()
+    awaited, entry = graph.counts - left, graph.entering.copy()
     for leaf in range(kinds):
         u = leaf
         while u <= leaf and awaited[u] == 0:
@@ -207,9 +207,9 @@ def count_extreme(graph: Graph, ask: Question, draws: int, rng: Any, stop: Ints)
         _node_tree(graph, moves, exits, rng, 2**62, stop)
         if stop[0]:
             break
-        left = graph.count.copy()
+        left = graph.counts.copy()
         successor = _last_successors(graph, edges, exits, left, rng)
-        hand = Hand(successor, graph.count - 1, left, graph.count.copy())
+        hand = Hand(successor, graph.counts - 1, left, graph.counts.copy())
         _cut(graph, hand, rng)
         score = 0.0
         for w in range(len(exits)):
@@ -227,4 +227,4 @@ def work_of_draw(graph: Graph) -> float:
     dense = free * 200 + 5 * np.sqrt(free * graph.degree) + 20 * cells
     sparse = 8 * graph.degree + 20 * np.minimum(cells, graph.degree)
     blocks = np.where(graph.degree - height <= CASES_PER_CELL * free, sparse, dense)
-    return float(500 + 40 * len(graph.count) + blocks[free > 0].sum())
+    return float(500 + 40 * len(graph.counts) + blocks[free > 0].sum())

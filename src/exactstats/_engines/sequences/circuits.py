@@ -31,7 +31,7 @@ _CELL_WORK, _ROW_WORK, _ENTRY_WORK = 12.0, 20.0, 60.0  # tuning: a step, a pivot
 class Graph(NamedTuple):
     """Kinds of edges, sorted by their source. Each node has as many edges in as out."""
 
-    count: Ints
+    counts: Ints
     source: Ints
     target: Ints
     leaving: Ints  # node w is left by the kinds from leaving[w] up to leaving[w + 1]
@@ -89,18 +89,18 @@ def log_tables(graph: Graph) -> float:
         rows = graph.by_target[graph.entering[w] : graph.entering[w + 1]]
         n, height, squares = float(graph.degree[w]), float(len(rows)), 0.0
         for v in range(graph.leaving[w], graph.leaving[w + 1]):
-            squares += float(graph.count[v]) * graph.count[v]
-            total += _log_spreads(float(graph.count[v]), height)
+            squares += float(graph.counts[v]) * graph.counts[v]
+            total += _log_spreads(float(graph.counts[v]), height)
         alpha = (n * n - n + (n * n - squares) / height + 1e-3) / (squares - n + 1e-3)
         for u in rows:
-            total += _log_spreads(float(graph.count[u]), alpha)
+            total += _log_spreads(float(graph.counts[u]), alpha)
         total -= _log_spreads(n, height * alpha)
     return total
 
 
 def work_of_table(graph: Graph) -> float:
     """About the operations for each table, most of which go to the last rows."""
-    kinds = len(graph.count)
+    kinds = len(graph.counts)
     return 2 * _ROW_WORK + kinds * (_CELL_WORK + kinds)
 
 
@@ -122,12 +122,12 @@ def _cells(graph: Graph, rows: Ints, columns: Ints, spec: Spec) -> Cells:
                 entries = place[size] + min(rows[u], columns[v]) + 1
                 size += 1
             else:
-                log_empty -= float(graph.count[u]) * graph.count[v] / graph.degree[w]
+                log_empty -= float(graph.counts[u]) * graph.counts[v] / graph.degree[w]
     score, log_weight = np.empty(entries), np.empty(entries)
     for c in range(size):
         u, v, w = row[c], column[c], graph.target[row[c]]
         expected = float(rows[u]) * columns[v] / totals[w]
-        mean = float(graph.count[u]) * graph.count[v] / graph.degree[w]
+        mean = float(graph.counts[u]) * graph.counts[v] / graph.degree[w]
         for x in range(max(rows[u] + columns[v] - totals[w], 0), min(rows[u], columns[v]) + 1):
             score[place[c] + x] = divergence(float(x), expected, spec[0], spec[1])
             log_weight[place[c] + x] = log_poisson(float(x), mean)
@@ -159,8 +159,8 @@ def _list(
 ) -> float:
     """Add to `sums` the tables of the paths from kind `first` to kind `last`. Return what is left
     of `work`, which is negative if the listing had to be given up."""
-    kinds = len(graph.count)
-    rows, columns = graph.count.copy(), graph.count.copy()  # what is still to be placed
+    kinds = len(graph.counts)
+    rows, columns = graph.counts.copy(), graph.counts.copy()  # what is still to be placed
     rows[graph.closing] = columns[graph.closing] = 0
     rows[last] -= 1
     columns[first] -= 1
@@ -170,7 +170,7 @@ def _list(
     walk = np.zeros((kinds, kinds + 1))  # the last column is the end
     walk[last, kinds] = 1.0
     x, score, log_weight = np.zeros(size, np.int64), np.zeros(size + 1), np.zeros(size + 1)
-    log_weight[0] = cells.log_empty + log(float(graph.count[first]) * graph.count[last])
+    log_weight[0] = cells.log_empty + log(float(graph.counts[first]) * graph.counts[last])
 
     c, entering = 0, True
     while c >= 0 and work >= 0 and not stop[0]:
@@ -200,7 +200,7 @@ def _list(
                 b -= 1
             pivot, touched = _eliminate(walk, u)
             work -= _ROW_WORK + touched
-            log_weight[c + 1] += log(pivot / graph.count[u])
+            log_weight[c + 1] += log(pivot / graph.counts[u])
             entering = pivot > 0
         if entering and c + 1 == size:
             side = 0 if score[size] < ask.low else 2 if score[size] > ask.high else 1
@@ -246,7 +246,7 @@ def log_tail_bound(graph: Graph, ask: Question) -> float:
     lam, empty, _ = ask.spec
     if not -1 < lam < 20:  # the score may be infinite
         return 0.0
-    count, source = (np.delete(each, graph.closing) for each in (graph.count, graph.source))
+    count, source = (np.delete(each, graph.closing) for each in (graph.counts, graph.source))
     degree = np.bincount(source, count)
     share = count / degree[source]
     # G is at least this multiple of the score: their ratio in a cell is monotone in x / expected.
@@ -256,5 +256,5 @@ def log_tail_bound(graph: Graph, ask: Question) -> float:
     rest = sum(map(stirling_rest, count.tolist())) - sum(map(stirling_rest, degree.tolist()))
     one_tree = np.log(np.minimum.reduceat(share, np.unique(source, return_index=True)[1])).sum()
     widths = np.diff(graph.leaving)[graph.target]
-    tables = ((widths - 1) * np.log(graph.count + 1)).sum()
+    tables = ((widths - 1) * np.log(graph.counts + 1)).sum()
     return min(float(tables + rest - one_tree - g / 2), 0.0)
