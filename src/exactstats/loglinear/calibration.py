@@ -1,42 +1,51 @@
-"""From a statistic to its p-value, by the best of four methods that fits the budget.
+"""From a statistic to its p-value, by the best method that fits the budget.
 
-1. Exact: list the tables with the null's margins, and refit each.
-2. Monte Carlo: draw such tables. Counting the observed table as one more draw, with its own weight,
-   makes the test hold its level for any number of draws (Harrison 2012, Biometrika 99, 57-69).
-3. Bootstrap: draw tables from the null's maximum-likelihood fit. The level is not guaranteed.
+1. Exact: list the tables with the null's sufficient statistics, and refit each.
+2. The chi-square limit, if every expected count is ample.
+3. Monte Carlo: draw such tables, directly or by a Markov chain, which holds the level too. If they
+   do not fit the budget, fewer of them get ten times as much.
+4. Bootstrap: draw tables from the null's maximum-likelihood fit. The level is not guaranteed.
    A sparse draw often has fewer degrees of freedom than the data, and so a smaller statistic, which
    would make the test far too liberal. Tables are therefore ranked by their chi-square p-values.
-4. The chi-square limit.
+5. The chi-square limit.
+
+With fine covariates, conditioning leaves few tables to compare with, and a gross misfit may get
+p = 1. There "auto" goes straight to the bootstrap. No choice here looks at the observed statistic.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
-from exactstats._common.ladder import Answer, Engine, methods_of
-from exactstats._common.methods import AMPLE
-from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval, chi_square_tail
-from exactstats._common.sampling import Sampler, piece_size, sampled_pvalue, simulate
+from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, methods_of
+from exactstats._common.methods import AMPLE, FEWEST_DRAWS
+from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.sampling import Sampler, piece_size, sampled_pvalue
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._common.workers import Progress, run_tasks
 from exactstats._input.numbers import MAX_COUNT
 from exactstats._input.tables import Table
-from exactstats.loglinear.designs import MarginDesign
-from exactstats.loglinear.fibres import Fibre, Importance, canonical
+from exactstats.loglinear.designs import BinomialDesign, Design, MarginDesign
+from exactstats.loglinear.fibres import Fibre, canonical
 from exactstats.loglinear.fitting import Comparison
+from exactstats.loglinear.sufficient import fibre_of
+from exactstats.loglinear.walks import PIECES, walked_pvalue
 
-FEWEST_EFFECTIVE = 300
-"""The effective sample size below which weighted draws are not trusted."""
+Value = TypeVar("Value")
 
 MAX_LISTED_CELLS = 10**5
 """The most cells in which tables are listed."""
 
+_MAX_SCORED_CELLS, _MAX_SCORES = 2000, 16  # past these, a listing would not even be prepared soon
+_LAST_DRAWS = FEWEST_DRAWS, 499, 199, 99  # each keeps 5% and 1% within reach
 _FIT_PRECISION = 1e-11
-_PIECES = 16  # of listed tables, handed to the workers at a time
+_FINE = "the null's covariates are so fine that few tables share its sufficient statistics"
 
 
 @dataclass(frozen=True)
@@ -44,8 +53,9 @@ class Calibration:
     """One test, on the face of its null: no table that matters has a count elsewhere."""
 
     comparison: Comparison
-    null: MarginDesign | None
-    """The null, if margins define it."""
+    null: Design
+    columns: Floats | None
+    """The null's columns, unless margins define it."""
     table: Table
     likeliest: Floats
     statistic: float
@@ -55,10 +65,13 @@ class Calibration:
     limit: PValue
 
     @cached_property
-    def fibre(self) -> Fibre:
-        """The tables with the null's margins."""
-        assert self.null is not None
-        return Fibre(canonical(self.table, self.null.margins), self.table.counts, self.likeliest)
+    def fibre(self) -> Fibre | None:
+        """The tables with the null's sufficient statistics; None if those are not whole."""
+        if isinstance(self.null, MarginDesign):
+            design = canonical(self.table, self.null.margins)
+            return Fibre(design, self.table.counts, self.likeliest)
+        assert self.columns is not None
+        return fibre_of(self.null, self.columns, self.table, self.likeliest)
 
     @cached_property
     def conditional(self) -> Comparison:
@@ -87,7 +100,16 @@ def _why_not_whole(test: Calibration) -> str:
 
 
 def _why_no_fibre(test: Calibration) -> str:
-    return _why_not_whole(test) or ("" if test.null else "the null is not defined by margins")
+    if reason := _why_not_whole(test):
+        return reason
+    if isinstance(test.null, MarginDesign) or test.fibre is not None:
+        return ""
+    return "the null has a covariate that no scale makes whole, which leaves no table to compare"
+
+
+def _why_no_listing(test: Calibration) -> str:
+    closed = test.null.has_intercept
+    return _why_no_fibre(test) or ("" if closed else "tables are listed only with an intercept")
 
 
 def _why_no_bootstrap(test: Calibration) -> str:
@@ -101,23 +123,39 @@ def _require_countable(test: Calibration) -> None:
         raise Declined("the counts total more than the limit of 2**53")
 
 
-def _listed(test: Calibration, budget: Budget) -> PValue:
+def _conditioning(test: Calibration, budget: Budget) -> tuple[Fibre, str]:
+    """The fibre, and a caveat if it is too thin to test on, in which case "auto" declines."""
     _require_countable(test)
+    fibre = test.fibre
+    assert fibre is not None
+    if not fibre.may_be_fine:
+        return fibre, ""
+    budget.require(fibre.lattice.work, fibre.lattice.memory, "finding moves between tables")
+    if not fibre.lattice.is_fine:
+        return fibre, ""
+    if budget.plan.auto:
+        raise Declined(_FINE)
+    return fibre, f"{_FINE}, so the p-value may be far too large; use method='bootstrap'"
+
+
+def _listed(test: Calibration, budget: Budget) -> Answer[PValue]:
     if len(test.likeliest) > MAX_LISTED_CELLS:
         raise Declined(f"tables are listed in at most {MAX_LISTED_CELLS:,} cells")
-    fibre, comparison = test.fibre, test.conditional
-    what, each = (
-        "listing the tables with the null's margins",
-        comparison.work + 3 * fibre.cells + 20,
-    )
+    (fibre, caveat), comparison = _conditioning(test, budget), test.conditional
+    if fibre.scores > _MAX_SCORES or (fibre.scores and fibre.cells > _MAX_SCORED_CELLS):
+        raise Declined(
+            f"tables are listed with at most {_MAX_SCORES} covariates and {_MAX_SCORED_CELLS:,} cells"
+        )
+    what = "listing the tables with the null's sufficient statistics"
+    each = comparison.work + 3 * fibre.cells + 20
     walk, tables = fibre.estimate(budget.work)
-    row_bytes = 64 * _PIECES * fibre.cells
+    row_bytes = 64 * PIECES * fibre.cells
     budget.require(walk + tables * each, row_bytes, what)
     rows = min(piece_size(comparison.work, fibre.cells), budget.memory // row_bytes)
     weigh = partial(_tail_weights, comparison, test.likeliest, test.ties(comparison))
     blocks, sums = fibre.blocks(rows), np.full(3, -math.inf)
     with Progress(budget.progress, None, "table") as bar:
-        while batch := list(islice(blocks, 1 if budget.workers == 1 else _PIECES)):
+        while batch := list(islice(blocks, 1 if budget.workers == 1 else PIECES)):
             found = sum(len(block) for block, _ in batch)
             # The forecast is rough, so a listing that was begun may take twice its budget.
             budget.spend((found * each + sum(work for _, work in batch)) / 2, what)
@@ -127,74 +165,84 @@ def _listed(test: Calibration, budget: Budget) -> PValue:
     below, tied, above = sums
     tail = np.logaddexp(tied, above)
     total = np.logaddexp(below, tail)
-    return PValue.exact(float(tail - total), float(np.logaddexp(tied - math.log(2), above) - total))
+    mid = np.logaddexp(tied - math.log(2), above)
+    return Answer(PValue.exact(float(tail - total), float(mid - total)), caveat)
 
 
 def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
-    _require_countable(test)
     comparison = test.conditional
     budget.draws(comparison.work)  # refuse a huge table before arranging it
-    fibre, least = test.fibre, test.ties(comparison)[0]
+    fibre, caveat = _conditioning(test, budget)
+    least = test.ties(comparison)[0]
     if fibre.is_chain and np.ptp(test.table.offsets) == 0:
         hits = partial(_dealt_hits, fibre, comparison, least)
         return Answer(sampled_pvalue(hits, budget, fibre.deal_work + comparison.work, fibre.cells))
-    draws = budget.draws(fibre.attempt_work + comparison.work)
-    sampler = Importance.tuned(fibre, budget.plan.generator(0), comparison.work, draws)
-    if sampler is None:
-        raise Declined("too few attempts to draw a table with the null's margins succeed")
-    work = sampler.work + comparison.work
-    uneven = "the tables drawn with the null's margins have too small an effective sample"
-    if budget.plan.auto and budget.draws(work) * sampler.efficiency < FEWEST_EFFECTIVE:
-        raise Declined(uneven)
-    weigh = partial(_drawn_weights, sampler, comparison, least)
-    parts, draws = simulate(weigh, budget, work, fibre.cells)
-    sums = np.logaddexp.reduce(parts, axis=0)
-    found, effective = _weighted_pvalue(sums, fibre.observed_weight(sampler.floor), draws)
-    if effective >= min(FEWEST_EFFECTIVE, draws / 10):
-        return Answer(found)
-    if budget.plan.auto:
-        raise Declined(uneven)
-    return Answer(found, f"{uneven} ({effective:.0f}); the test is weak, so raise n_resamples")
+    found = walked_pvalue(fibre, comparison, least, fibre.cells - test.null.rank, budget)
+    return Answer(found.value, caveat or found.caveat)
+
+
+def _with_fewer_draws(
+    run: Callable[[Calibration, Budget], Value], test: Calibration, budget: Budget
+) -> Value:
+    """The most of a few draws that fit. A sampler declines before it draws, or not at all."""
+    for draws in _LAST_DRAWS:
+        try:
+            return run(test, replace(budget, plan=replace(budget.plan, n_resamples=draws)))
+        except Declined:
+            if draws == _LAST_DRAWS[-1]:
+                raise
+    raise AssertionError
 
 
 def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
     _require_countable(test)
     comparison, table = test.comparison, test.table
     budget.draws(comparison.work)
-    total = int(table.counts.sum()) if comparison.null.has_intercept else None
-    order = np.lexsort(canonical(table, [(axis,) for axis in range(len(table.names))]).codes[::-1])
-    draw = partial(_from_fit, test.likeliest, total, order)
+    if isinstance(test.null, BinomialDesign):
+        draw = partial(test.null.draw, test.likeliest)
+    else:
+        total = int(table.counts.sum()) if comparison.null.has_intercept else None
+        singles = canonical(table, [(axis,) for axis in range(len(table.names))])
+        draw = partial(_from_fit, test.likeliest, total, np.lexsort(singles.codes[::-1]))
     hits = partial(_bootstrap_hits, draw, comparison, test.ties(comparison)[0], test.df)
-    work = comparison.work + comparison.df_work(test.likeliest) + 40 * len(order)
-    return sampled_pvalue(hits, budget, work, len(order), "bootstrap")
+    work = comparison.work + comparison.df_work(test.likeliest) + 40 * len(table.counts)
+    return sampled_pvalue(hits, budget, work, len(table.counts), "bootstrap")
 
 
 def _limit(test: Calibration, budget: Budget) -> PValue:
     return test.limit
 
 
+def _why_not_ample(test: Calibration) -> str:
+    return "" if test.likeliest.min() > AMPLE else f"some expected count is {AMPLE:,} or less"
+
+
+_MAY_MISLEAD = (
+    "the p-value is from {}, which need not hold its level: on sparse counts it may be far too "
+    "small. No better method can run, because {{reason}}; pass method={!r} to accept it"
+)
+_BOOTSTRAP = Engine(
+    "bootstrap",
+    _bootstrapped,
+    _why_no_bootstrap,
+    _MAY_MISLEAD.format("a parametric bootstrap", "bootstrap"),
+)
+_MONTE_CARLO: Engine[Calibration, PValue] = Engine("monte-carlo", _sampled, _why_no_fibre)
+
+
+def _last_effort(engine: Engine[Calibration, PValue]) -> Engine[Calibration, PValue]:
+    run = partial(_with_fewer_draws, engine.run)
+    return replace(engine, run=run, effort=LAST_EFFORT, named=False)
+
+
 LADDER: tuple[Engine[Calibration, PValue], ...] = (
-    Engine("exact", _listed, _why_no_fibre),
-    Engine("monte-carlo", _sampled, _why_no_fibre),
-    Engine(
-        "bootstrap",
-        _bootstrapped,
-        _why_no_bootstrap,
-        "the p-value is from a parametric bootstrap, which may not hold its level, because "
-        "{reason}; pass method='bootstrap' to accept it",
-    ),
-    Engine(
-        "asymptotic",
-        _limit,
-        lambda test: "" if test.likeliest.min() > AMPLE else "sparse",
-        named=False,
-    ),
-    Engine(
-        "asymptotic",
-        _limit,
-        caveat="the p-value is the chi-square limit, which may be far off on a sparse table, "
-        "because {reason}; pass method='asymptotic' to accept it",
-    ),
+    Engine("exact", _listed, _why_no_listing),
+    Engine("asymptotic", _limit, _why_not_ample, named=False),
+    _MONTE_CARLO,
+    _last_effort(_MONTE_CARLO),
+    _BOOTSTRAP,
+    _last_effort(_BOOTSTRAP),
+    Engine("asymptotic", _limit, caveat=_MAY_MISLEAD.format("the chi-square limit", "asymptotic")),
 )
 METHODS = methods_of(LADDER)
 
@@ -224,16 +272,7 @@ def _tail_weights(
 def _dealt_hits(
     fibre: Fibre, comparison: Comparison, least: float, rng: "np.random.Generator", count: int
 ) -> int:
-    return int((comparison(fibre.deal(rng, count).tables) >= least).sum())
-
-
-def _drawn_weights(
-    sampler: Importance, comparison: Comparison, least: float, rng: np.random.Generator, count: int
-) -> Floats:
-    """The logs of the summed weights and squared weights of the milder draws, and of the rest."""
-    tables, log_weights = sampler(rng, count)
-    hits = comparison(tables) >= least
-    return np.array([_log_sums(power * log_weights, hits, 2) for power in (1, 2)])
+    return int((comparison(fibre.deal(rng, count)) >= least).sum())
 
 
 def _bootstrap_hits(
@@ -263,20 +302,3 @@ def _from_fit(
     else:
         tables[:, order] = rng.multinomial(total, means / means.sum(), count)
     return tables
-
-
-def _weighted_pvalue(sums: Floats, observed: float, draws: int) -> tuple[PValue, float]:
-    """The p-value of weighted draws, and their effective number.
-
-    The interval is the binomial one for as many plain draws as would be this precise.
-    """
-    log_total = np.logaddexp(*sums[0])
-    share = math.exp(sums[0, 1] - log_total)
-    squares = np.exp(sums[1] - 2 * log_total)
-    variance = squares[0] * share**2 + squares[1] * (1 - share) ** 2
-    effective = 1 / squares.sum()
-    trials = min(effective, share * (1 - share) / variance) if variance > 0 else effective
-    low, high = map(float, binomial_interval(share * trials, trials, CONFIDENCE))
-    log_p = min(float(np.logaddexp(observed, sums[0, 1]) - np.logaddexp(observed, log_total)), 0.0)
-    p = math.exp(log_p)
-    return PValue(p, log_p, math.nan, min(low, p), max(high, p), "monte-carlo", draws), effective

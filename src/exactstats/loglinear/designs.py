@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from exactstats._common.errors import TooLargeError
-from exactstats._common.groups import first_of, group_ids
+from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Array, Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -118,6 +118,19 @@ class Design:
         """Spanning columns, not always independent, as a SciPy CSR array."""
         return self._matrix
 
+    @property
+    def written(self) -> Floats:
+        """The columns as their author gave them, which `matrix` may have rounded and mixed."""
+        assert self.columns is not None
+        return self.columns.values
+
+    @cached_property
+    def disjoint(self) -> int:
+        """How many leading columns share no row, so that their block of X'X is diagonal."""
+        rows, columns, _ = self.sparse
+        seconds = columns[rows[:-1][np.diff(rows) > 1] + np.uint64(1)]
+        return max(int(seconds.min(initial=self.matrix.shape[1])), 1)
+
     @cached_property
     def sparse(self) -> "Sparse":
         """`matrix` as the kernels take it."""
@@ -150,6 +163,26 @@ class Design:
         if self.saturated:
             return int(cells.sum())
         return len(independent_columns(self.gram(cells))[0])
+
+    def leeway(self, fixed: Bools, cells: Bools) -> Floats:
+        """Columns that span what the model can do to `cells` while it leaves `fixed` alone."""
+        return np.asarray(self.matrix[cells] @ null_space(self.gram(fixed)))
+
+    def leverages(self, fitted: Floats) -> Floats:
+        """The diagonal of the hat matrix of a Poisson fit."""
+        from scipy.linalg import solve_triangular
+
+        weighted = self.matrix.multiply(np.sqrt(fitted)[:, None]).tocsr()
+        gram = (weighted.T @ weighted).toarray()
+        scale = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
+        factor, pivots = independent_columns(gram * np.outer(scale, scale))
+        kept = pivots[: len(factor)]
+        if not len(kept):
+            return np.zeros(self.size)
+        root = solve_triangular(factor[:, : len(kept)], np.eye(len(kept))) * scale[kept, None]
+        basis, rows = weighted[:, kept], 2**22 // len(kept)
+        blocks = (basis[start : start + rows] @ root for start in range(0, self.size, rows))
+        return np.concatenate([(block**2).sum(axis=1) for block in blocks])
 
     def on(self, cells: Bools) -> "Design":
         """The model on the marked cells alone."""
@@ -317,6 +350,18 @@ class MarginDesign(Design):
             return super().rank_on(cells)
         return self.on(cells).rank  # a chain needs no matrix
 
+    def leverages(self, fitted: Floats) -> Floats:
+        if self.chain is None or self.width <= MAX_PARAMETERS:
+            return super().leverages(fitted)
+        # Haberman's closed form, which is exact if there is no offset.
+        margins = self._order[0]
+        separators = [set(m) & set().union(*margins[:k]) for k, m in enumerate(margins) if k]
+
+        def shares(sets: Iterable[Iterable[int]]) -> Any:
+            return sum(fitted / totals_by(ids, fitted)[ids] for ids in map(self.ids, sets))
+
+        return np.asarray(shares(margins) - shares(separators))
+
     def on(self, cells: Bools) -> "MarginDesign":
         return self if cells.all() else MarginDesign(self.codes[:, cells], self.margins)
 
@@ -327,6 +372,87 @@ class MarginDesign(Design):
     def beyond(self, other: "MarginDesign") -> Sequence[tuple[int, ...]]:
         """The margins that lie in none of `other`'s."""
         return [m for m in self.margins if not any(set(m) <= set(o) for o in other.margins)]
+
+
+class BinomialDesign(Design):
+    """A logit model: a parameter for each row of trials, and the span of `values`, which are 0 in
+    the cells of failures. Cells are in the order of their `rows`.
+
+    Centring within the rows takes their parameters out, so no matrix is as wide as they are many.
+    """
+
+    has_intercept = True
+
+    def __init__(self, rows: Ints, values: Columns) -> None:
+        self.rows, self.values, self.size = rows, values, len(rows)
+
+    def _centred(self, vectors: Floats, weights: Any) -> Floats:
+        starts = first_of(self.rows)
+        sums = np.add.reduceat(vectors * weights[:, None], starts)
+        totals = np.add.reduceat(weights, starts)
+        return np.asarray(vectors - (sums / np.where(totals > 0, totals, 1)[:, None])[self.rows])
+
+    @cached_property
+    def _effects(self) -> Design:
+        return Design.spanned_by(self.values)
+
+    def _within(self, weights: Any) -> Design:
+        """What the model adds to the rows' parameters, at right angles to them under `weights`."""
+        from scipy.sparse import csr_array
+
+        return Design(csr_array(self._centred(self._effects.matrix.toarray(), weights * 1.0)))
+
+    @cached_property
+    def matrix(self) -> Any:
+        from scipy.sparse import csr_array, hstack
+
+        own = csr_array((np.ones(self.size), self.rows, np.arange(self.size + 1)))
+        return hstack([own, self._effects.matrix], format="csr")
+
+    @property
+    def written(self) -> Floats:
+        return self.values.values
+
+    @property
+    def columns(self) -> Columns:  # type: ignore[override]
+        count = int(self.rows[-1]) + 1
+        require_room(self.size, count, "use the result's cells() instead")
+        names = [f"pattern[{row}]" for row in range(count)] + self.values.names
+        return Columns(names, np.hstack([self.rows[:, None] == np.arange(count), self.written]))
+
+    @cached_property
+    def rank(self) -> int:
+        return self.rank_on(np.ones(self.size, bool))
+
+    def rank_on(self, cells: Bools) -> int:
+        within = len(independent_columns(self._within(cells).gram(cells))[0])
+        return len(np.unique(self.rows[cells])) + within
+
+    def leeway(self, fixed: Bools, cells: Bools) -> Floats:
+        return self._within(fixed).leeway(fixed, cells)
+
+    def leverages(self, fitted: Floats) -> Floats:
+        own = fitted / totals_by(self.rows, fitted)[self.rows]
+        return np.asarray(own + self._within(fitted).leverages(fitted))
+
+    def on(self, cells: Bools) -> "BinomialDesign":
+        if cells.all():
+            return self
+        values = Columns(self.values.names, self.written[cells])
+        return BinomialDesign(group_ids([self.rows[cells]], int(cells.sum())), values)
+
+    def residual(self, vectors: Floats) -> Floats:
+        ones = np.ones(self.size)
+        return self._within(ones).residual(self._centred(vectors, ones))
+
+    def draw(self, fitted: Floats, rng: "np.random.Generator", count: int) -> Floats:
+        """Tables from `fitted`, a maximum-likelihood fit, with each row's number of trials."""
+        first, totals = first_of(self.rows), totals_by(self.rows, fitted)
+        trials = np.rint(totals).astype(np.int64)
+        drawn = rng.binomial(trials, fitted[first] / totals, (count, len(first)))
+        tables = (trials - drawn)[:, self.rows].astype(float)
+        tables[:, first] = drawn
+        return np.ascontiguousarray(tables)
 
 
 @lru_cache(64)

@@ -1,33 +1,34 @@
-"""The tables that share the null's margins: listing them, and drawing them.
+"""The tables that share the null's sufficient statistics: listing them, and drawing them.
 
-Given those margins a table has the weight ``prod(exp(offset * count) / count!)``, whatever the
+Given those statistics a table has the weight ``prod(exp(offset * count) / count!)``, whatever the
 parameters are. The Poisson weights at the null's maximum-likelihood fit are proportional to it, and
 keep their digits at any size.
 
-Everything here depends on the observed table through its margins alone. That is what lets a sampled
-p-value hold its level, although the order of the cells and the sampler are tuned to the problem.
+Everything here depends on the observed table through those statistics alone, apart from where a
+walk starts. That is what lets a sampled p-value hold its level, although the order of the cells and
+the moves are tuned to the problem.
 
 Kernels that take a Generator always go through `run_kernel`, off the main thread: numba crashes if
 Ctrl-C arrives while it is unpacking one.
 """
 
-import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from exactstats._common.budget import Declined
 from exactstats._common.groups import totals_by
 from exactstats._common.sampling import PIECE
-from exactstats._common.types import Floats, Ints
+from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
 
 if TYPE_CHECKING:
-    from exactstats._engines.fibres.listing import Layout
+    from exactstats._engines.fibres.listing import Layout, Sums
+    from exactstats._engines.fibres.lattice import Lattice
 
 
 def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:
@@ -60,41 +61,83 @@ def _uniforms(rows: int, columns: int) -> Floats:
     return np.random.default_rng(0).random((rows, columns))
 
 
-class Sample(NamedTuple):
-    """Random tables, one a row, and their log weights."""
-
-    tables: Floats
-    log_weights: Floats
-
-
 class Fibre:
-    """The tables on the cells of `design` with the margins of `counts`.
+    """The tables on the cells of `design` with the margins of `counts`, and with the same sums
+    of the whole `scores` in each column, if any. Unless `closed`, the margins are left free.
 
     Inside, cells are in the lexicographic order of their codes; tables come and go in the caller's.
     """
 
-    def __init__(self, design: MarginDesign, counts: Floats, fitted: Floats) -> None:
+    def __init__(
+        self,
+        design: MarginDesign,
+        counts: Floats,
+        fitted: Floats,
+        scores: Ints | None = None,
+        closed: bool = True,
+    ) -> None:
+        self.counts, self.fitted = counts, fitted
         self._design, order, self._back = design.in_order
         self._counts, self._fitted = counts[order], fitted[order]
+        self._scores = np.zeros((design.size, 0), np.int64) if scores is None else scores[order]
         groups = self._design.groups
         self._margins = totals_by(groups, self._counts)
-        self.cells = design.size
-        self.node_work = 3 + 2.5 * len(groups) ** 2
+        self.cells, self.scores, self.closed = design.size, self._scores.shape[1], closed
+        self.node_work = 3 + 2.5 * len(groups) ** 2 + self.scores * (12 + 2 * len(groups))
         """About how many operations it takes to bound and fill one cell."""
 
     @property
     def is_chain(self) -> bool:
         """Whether, in the absence of offsets, `deal` can draw from the exact law."""
-        return self._design.chain is not None
+        return not self.scores and self._design.chain is not None
 
     @cached_property
-    def _walked(self) -> "tuple[Layout, Ints]":
+    def _layout(self) -> "Layout":
         groups, (starts, members) = self._design.groups, self._design.members
         places = np.empty(groups.size, np.uint64)
         places[np.argsort(groups.ravel(), kind="stable")] = np.arange(groups.size)
         by_cell = np.ascontiguousarray(places.reshape(groups.shape).T)
-        layout = np.ascontiguousarray(groups.T, np.uint32), by_cell, starts[1:], members
-        return layout, self._margins.astype(np.int64)
+        return np.ascontiguousarray(groups.T, np.uint32), by_cell, starts[1:], members
+
+    @cached_property
+    def _sums(self) -> "Sums":
+        from exactstats._engines.fibres.listing import Sums
+
+        groups, places, ends, members = self._layout
+        scores = np.hstack([self._scores, -self._scores])
+        rates, slack = np.zeros_like(scores), np.zeros((self.cells + 1, scores.shape[1]), np.int64)
+        drops = np.zeros((*groups.shape, scores.shape[1]), np.int64)
+        if self.scores:
+            scores = np.transpose([self._lowered(column) for column in scores.T])
+            if scores.max() * self._counts.sum() > 2**60:
+                raise Declined("the sums of the null's scores are past the limit of 2**60")
+            slack[0] = self._counts.astype(np.int64) @ scores
+            for i, k in np.ndindex(groups.shape):
+                later = members[int(places[i, k]) + 1 : ends[groups[i, k]]]
+                if len(later):
+                    drops[i, k] = scores[later].min(axis=0)
+                    scores[later] -= drops[i, k]
+            rates[:] = scores - drops.sum(axis=1)
+        return Sums(rates, drops, slack)
+
+    def _lowered(self, scores: Ints) -> Ints:
+        """The scores less a constant for each marginal cell, such that none is negative and
+        their sum is about the least it can be. The constants solve a linear program's dual."""
+        groups = self._design.groups
+        if len(groups) > 1:
+            from scipy.optimize import linprog
+            from scipy.sparse import csr_array
+
+            starts, members = (part.astype(np.int64) for part in self._design.members)
+            margins = csr_array((np.ones(len(members)), members, starts))
+            found = linprog(scores, A_eq=margins, b_eq=self._margins / self._margins.max())
+            if found.success:
+                scores = scores - np.rint(found.eqlin.marginals).astype(np.int64)[groups].sum(
+                    axis=0
+                )
+        least = np.full(groups[0].max() + 1, scores.max())
+        np.minimum.at(least, groups[0], scores)
+        return np.asarray(scores - least[groups[0]])
 
     def _outside(self, tables: Floats) -> Floats:
         return tables.take(self._back, axis=1)
@@ -104,18 +147,20 @@ class Fibre:
         from exactstats._engines.fibres.listing import probe
 
         probes = int(min(max(1e7 / (self.cells * self.node_work), 2), 200))
-        nodes, tables = probe(*self._walked, _uniforms(probes, self.cells), cap / self.node_work)
+        fibre = self._layout, self._sums, self._margins.astype(np.int64)
+        nodes, tables = probe(*fibre, _uniforms(probes, self.cells), cap / self.node_work)
         return nodes * self.node_work, tables
 
     def blocks(self, rows: int) -> Iterator[tuple[Floats, float]]:
         """Every table, in blocks of at most `rows`, with the operations that each block took."""
         from exactstats._engines.fibres.listing import list_tables
 
-        layout, margins = self._walked
-        left, path, depth = margins.copy(), np.zeros((2, self.cells), np.int64), 0
+        left, path, depth = self._margins.astype(np.int64), np.zeros((2, self.cells), np.int64), 0
         out, nodes = np.empty((rows, self.cells)), int(PIECE / self.node_work)
         while depth >= 0:
-            found, tried, depth = list_tables(layout, left, path, depth, nodes, out)
+            found, tried, depth = list_tables(
+                self._layout, self._sums, left, path, depth, nodes, out
+            )
             yield self._outside(out[:found]), tried * self.node_work
 
     @property
@@ -128,7 +173,7 @@ class Fibre:
         dense = 6 * CASES_PER_CELL * self.cells + 5 * np.sqrt(self._fitted).sum()
         return float(len(self._design.chain[0]) * min(6 * n, dense) + 5 * self.cells)
 
-    def deal(self, rng: np.random.Generator, count: int) -> Sample:
+    def deal(self, rng: "np.random.Generator", count: int) -> Floats:
         """Independent tables from the exact law of a chain without offsets."""
         from exactstats._engines.fibres.shuffle import deal
 
@@ -139,69 +184,49 @@ class Fibre:
             totals = totals_by(link.columns, self._counts)
             rows = tables.take(link.rows, axis=1)
             tables = run_kernel(deal, rows, link.row_starts, totals, link.column_starts, rng)
-        return Sample(tables.take(place[self._back], axis=1), np.zeros(count))
+        return tables.take(place[self._back], axis=1)
 
-    @property
-    def attempt_work(self) -> float:
-        """About how many operations `propose` takes for one attempt."""
-        slices = np.diff(self._design.members[0]).astype(float)
-        spread = np.sqrt(self._fitted).sum() * (10 + 10 * len(self._design.margins))
-        return float(self.cells * (50 + 1.5 * self.node_work) + 2 * slices @ slices + spread)
+    @cached_property
+    def lattice(self) -> "Lattice":
+        """The differences between the tables."""
+        from exactstats._engines.fibres.lattice import Lattice, Statistics
 
-    def propose(self, rng: Any, count: int, floor: float, attempts: int) -> Sample:
-        """At most `count` weighted tables from at most `attempts`, none lighter than `floor`."""
-        return self._walk(rng, np.empty((count, self.cells)), floor, attempts, False)
-
-    def observed_weight(self, floor: float) -> float:
-        """The log weight that `propose` would give the observed table."""
-        rng = np.random.default_rng(0)
-        return float(self._walk(rng, self._counts[None].copy(), floor, 1, True).log_weights[0])
-
-    def _walk(self, rng: Any, out: Floats, floor: float, attempts: int, given: bool) -> Sample:
-        from exactstats._engines.fibres.listing import draw_weighted
-
-        weights = np.empty(len(out))
-        found = run_kernel(
-            draw_weighted, *self._walked, self._fitted, floor, rng, attempts, out, weights, given
+        starts, members = self._design.members if self.closed else (np.zeros(1), np.zeros(0))
+        column, cells = np.nonzero(self._scores.T)
+        parts = (
+            (starts, len(members) + np.cumsum(np.bincount(column))),
+            (members, cells),
+            (np.ones(len(members)), self._scores[cells, column]),
         )
-        return Sample(self._outside(out[:found]), weights[:found])
-
-
-@dataclass(frozen=True)
-class Importance:
-    """Sequential importance sampling that drops most light tables before they are refitted."""
-
-    fibre: Fibre
-    floor: float
-    kept: float
-    """The share of attempts that give a table."""
-    efficiency: float
-    """The effective size of a sample, as a share of its tables."""
-
-    @classmethod
-    def tuned(
-        cls, fibre: Fibre, rng: np.random.Generator, refit_work: float, draws: int
-    ) -> "Importance | None":
-        """The floor that a pilot finds best for the work; None if too few of its paths live."""
-        if fibre.attempt_work > PIECE:
-            return None
-        attempts = int(np.clip(PIECE / fibre.attempt_work, 30, 200 + min(draws, 10_000) / 5))
-        logs = fibre.propose(rng, attempts, -math.inf, attempts).log_weights
-        if len(logs) < 10:
-            return None
-        weights = np.exp(logs - logs.max())
-        options = []
-        for floor in np.maximum(np.quantile(weights, [0.1, 0.3, 0.5, 0.7, 0.8, 0.9]), 1e-100):
-            kept = np.minimum(weights / floor, 1).sum()
-            effective = weights.sum() ** 2 / (weights @ np.maximum(weights, floor))
-            option = cls(fibre, math.log(floor) + logs.max(), kept / attempts, effective / kept)
-            options.append((option.efficiency**2 / (option.work + refit_work), option))
-        return max(options, key=lambda pair: pair[0])[1]
+        joined = (np.concatenate(part, dtype=np.int64, casting="unsafe") for part in parts)
+        return Lattice(Statistics(*joined), self._fitted)
 
     @property
-    def work(self) -> float:
-        """About how many operations one table takes."""
-        return self.fibre.attempt_work / self.kept
+    def may_be_fine(self) -> bool:
+        """Whether the lattice needs judging. Margins alone have short moves, unless they cross
+        in a small part of a table, as the factors of a regression can; sparseness aside."""
+        design = self._design
+        if self.scores or len(design.margins) < 3:
+            return self.scores > 0
+        axes = sorted(set().union(*design.margins))
+        whole = np.prod(design.codes[axes].max(axis=1) + 1.0)
+        return bool(2 * self.cells < whole and np.median(self.fitted) >= 1)
 
-    def __call__(self, rng: np.random.Generator, count: int) -> Sample:
-        return self.fibre.propose(rng, count, self.floor, 2**62)
+    @property
+    def movable(self) -> Bools:
+        """The cells that some move changes."""
+        return np.asarray(np.diff(self.lattice.steps.raising_starts) > 0)[self._back]
+
+    def walk(
+        self, rng: "np.random.Generator", count: int, thin: int, rows: int
+    ) -> Iterator[Floats]:
+        """`count` tables that lie `thin` steps apart on a path from the observed one, in blocks."""
+        from exactstats._engines.fibres.chain import walk
+
+        steps, table, means = self.lattice.steps, self._counts.astype(np.int64), self._fitted
+        for start in range(0, count, rows):
+            out = np.empty((min(rows, count - start), self.cells))
+            run_kernel(
+                walk, steps, means, np.log(means), table, thin if len(steps.reach) else 0, rng, out
+            )
+            yield self._outside(out)

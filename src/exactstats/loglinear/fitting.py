@@ -18,7 +18,7 @@ from exactstats._common.sampling import PIECE
 from exactstats._common.statistics import Statistic, read_lambda
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
-from exactstats.loglinear.designs import MAX_PARAMETERS, Design, MarginDesign, null_space
+from exactstats.loglinear.designs import MAX_PARAMETERS, BinomialDesign, Design, MarginDesign
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Criterion:
             raise ValueError(
                 "normalize=True needs models with an intercept; add one, or pass False"
             )
+        if self.normalize and isinstance(design, BinomialDesign):
+            raise ValueError("normalize=True fixes a total, which binomial models lack; pass False")
 
     @property
     def is_likelihood(self) -> bool:
@@ -127,7 +129,8 @@ def _newton(
     """Descend from `start`, whose zeros stay, and from more starts if minima may be many."""
     from exactstats._engines.fits.newton import descend, project
 
-    model = design.sparse, design.matrix.shape[1]
+    width = design.matrix.shape[1]
+    model = design.sparse, (width, width if criterion.normalize else width - design.disjoint + 1)
     work = 10 * len(tables) * _step_work(design)
     best, lowest = np.full(tables.shape, math.nan), np.full(len(tables), math.inf)
     converged = np.zeros(len(tables), bool)
@@ -165,10 +168,13 @@ def _sweep_work(design: MarginDesign) -> float:
 
 def _step_work(design: Design) -> float:
     if isinstance(design, MarginDesign):
-        width, entries = design.width, float(len(design.margins))
+        width = dense = design.width
+        entries = float(len(design.margins))
     else:
         width, entries = design.matrix.shape[1], design.matrix.nnz / design.size
-    return 100 + design.size * (20 + entries * (3 + entries / 3)) + width**2 * (2 + width / 30)
+        dense = width - design.disjoint + 1
+    solving = width * dense * (2 + dense / 30)
+    return 100 + design.size * (20 + entries * (3 + entries / 3)) + solving
 
 
 def _sweeps(design: MarginDesign) -> int:
@@ -248,7 +254,7 @@ def _face_of(design: Design, counts: Floats, fitted: Floats) -> Bools:
     doubtful = _doubtful(counts, fitted)
     face = fitted > 0
     if doubtful.any() and not (isinstance(design, MarginDesign) and design.chain is not None):
-        moves = design.matrix[doubtful] @ null_space(design.gram(face & ~doubtful))
+        moves = design.leeway(face & ~doubtful, doubtful)
         face[doubtful] = moves @ lowering(moves) > -0.5
     return face
 

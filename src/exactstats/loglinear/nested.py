@@ -13,6 +13,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.tables import Table
+from exactstats.loglinear.binomial import is_binomial, read_binomial
 from exactstats.loglinear.calibration import LADDER, METHODS, Calibration
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, divergence
@@ -108,7 +109,7 @@ def penalized_loglinear_test(
     """
     settings = Settings.read(lambda_, penalty, fit_lambda, normalize, method, workers, progress)
     given = Data(data, counts, axes, offset, exposure, structural_zeros, absent)
-    return settings.test(read_problem([null, full], given))[0]
+    return settings.test(_read([null, full], given))[0]
 
 
 def loglinear_anova(
@@ -162,7 +163,7 @@ def loglinear_anova(
         )
     settings = Settings.read(lambda_, penalty, fit_lambda, normalize, method, workers, progress)
     given = Data(data, counts, axes, offset, exposure, structural_zeros, absent)
-    steps = settings.test(read_problem(models, given))
+    steps = settings.test(_read(models, given))
     return pd.DataFrame([{"null": s.null_model, "full": s.full_model} | s._table() for s in steps])
 
 
@@ -226,6 +227,10 @@ def fitted_independence(
         statistic=replace(settings.statistic, by_probability=fisher),
         title="Test of mutual independence" if mutual else "Test of independence",
     ).test(problem)[0]
+
+
+def _read(models: Sequence[Any], given: Data) -> Problem:
+    return (read_binomial if any(map(is_binomial, models)) else read_problem)(models, given)
 
 
 @dataclass(frozen=True)
@@ -301,7 +306,8 @@ class Settings:
         )
         test = Calibration(
             comparison.on(face),
-            null_on_face if isinstance(null_on_face, MarginDesign) else None,
+            null_on_face,
+            None if isinstance(null_on_face, MarginDesign) else null.design.written[face],
             table.take(face),
             null.likeliest[face],
             statistic,

@@ -18,6 +18,10 @@ Three things make this safe on sparse tables:
 
 The design is given by rows: row i has `values[k]` in `columns[k]`, in rising order, for k from
 `rows[i]` to `rows[i + 1]`. The indices are unsigned, which spares a test of each.
+
+If the first d columns share no row, their block of the Hessian is diagonal, and is kept as one
+column: the matrix has `shift` = d - 1 columns fewer than rows, and entry (j, k) of its upper
+triangle lies in column ``max(k, shift) - shift``. A parameter for each stratum then costs little.
 """
 
 from math import exp, expm1, inf, log
@@ -79,15 +83,21 @@ def _evaluate(
 
 
 @inner
+def _place(column: Any, shift: Any) -> Any:
+    return max(column, shift) - shift
+
+
+@inner
 def _normal_equations(
     design: Sparse, weight: Floats, pull: Floats, matrix: Floats, size: Floats, right: Floats
 ) -> None:
     """The upper triangle of ``X' diag(weight) X``, the `size` of its diagonal before any
     cancellation, and ``X' pull``."""
     rows, columns, values = design
+    shift: Any = np.uint64(matrix.shape[0] - matrix.shape[1])
     for j in range(len(size)):
         size[j] = right[j] = 0.0
-        for k in range(np.uint64(j), np.uint64(len(size))):
+        for k in range(_place(np.uint64(j), shift), np.uint64(matrix.shape[1])):
             matrix[j, k] = 0.0
     for i in range(len(weight)):
         if weight[i] != 0 or pull[i] != 0:
@@ -96,7 +106,7 @@ def _normal_equations(
                 right[j] += pull[i] * values[k]
                 size[j] += abs(scaled * values[k])
                 for m in range(k, rows[i + 1]):
-                    matrix[j, columns[m]] += scaled * values[m]
+                    matrix[j, _place(np.uint64(columns[m]), shift)] += scaled * values[m]
 
 
 @inner
@@ -106,32 +116,35 @@ def _solve(
     """Set `move` to ``X matrix^-1 right`` and return ``right' matrix^-1 right``. The matrix,
     made positive definite, is factored in place; `size` and `right` are used up too."""
     width: Any = np.uint64(len(size))
+    stored: Any = np.uint64(matrix.shape[1])
     one: Any = np.uint64(1)
+    shift = width - stored
     for j in range(width):
-        matrix[j, j] += _RIDGE * size[j]
+        matrix[j, _place(j, shift)] += _RIDGE * size[j]
         size[j] = 1 / size[j] if size[j] > 1e-290 else 0.0
     decrement = 0.0
     for j in range(width):
+        diagonal = _place(j, shift)
         if size[j] == 0 or stop[0]:
-            matrix[j, j] = 0.0
+            matrix[j, diagonal] = 0.0
             continue
-        pivot = max(abs(matrix[j, j]), 0.5 * _RIDGE / size[j])
-        for k in range(j + one, width):
-            pivot = max(pivot, matrix[j, k] * size[k] * matrix[j, k])
-        inverse = matrix[j, j] = 1 / pivot
+        pivot = max(abs(matrix[j, diagonal]), 0.5 * _RIDGE / size[j])
+        for k in range(diagonal + one, stored):
+            pivot = max(pivot, matrix[j, k] * size[k + shift] * matrix[j, k])
+        inverse = matrix[j, diagonal] = 1 / pivot
         decrement += right[j] * inverse * right[j]
-        for k in range(j + one, width):
+        for k in range(diagonal + one, stored):
             if matrix[j, k] != 0:
-                factor = matrix[j, k] * inverse
-                right[k] -= factor * right[j]
-                for m in range(k, width):
-                    matrix[k, m] -= factor * matrix[j, m]
+                factor, later = matrix[j, k] * inverse, k + shift
+                right[later] -= factor * right[j]
+                for m in range(k, stored):
+                    matrix[later, m] -= factor * matrix[j, m]
     for back in range(width):
         j = width - one - back
-        rest = right[j]
-        for k in range(j + one, width):
-            rest -= matrix[j, k] * right[k]
-        right[j] = rest * matrix[j, j]
+        rest, diagonal = right[j], _place(j, shift)
+        for k in range(diagonal + one, stored):
+            rest -= matrix[j, k] * right[k + shift]
+        right[j] = rest * matrix[j, diagonal]
     rows, columns, values = design
     for i in range(len(move)):
         rest = 0.0
@@ -176,10 +189,12 @@ def _longest_step(state: Floats, move: Floats) -> float:
 
 
 @kernel
-def project(design: Sparse, width: int, targets: Floats, weights: Floats, stop: Ints) -> Floats:
+def project(
+    design: Sparse, shape: tuple[int, int], targets: Floats, weights: Floats, stop: Ints
+) -> Floats:
     """The weighted least-squares fit of the design to each row of `targets`."""
     fits = np.empty(targets.shape)
-    matrix, sums = np.empty((width, width)), np.empty((2, width))
+    matrix, sums = np.empty(shape), np.empty((2, shape[0]))
     pull = np.empty(targets.shape[1])
     for row in range(len(targets)):
         for i in range(len(pull)):
@@ -192,7 +207,7 @@ def project(design: Sparse, width: int, targets: Floats, weights: Floats, stop: 
 @kernel
 def descend(
     design: Sparse,
-    width: int,
+    shape: tuple[int, int],
     tables: Floats,
     log_tables: Floats,
     starts: Floats,
@@ -211,7 +226,7 @@ def descend(
     are replaced. A descent that is plainly heading for `best` is given up.
     """
     cells = tables.shape[1]
-    matrix, sums = np.empty((width, width)), np.empty((4, width))
+    matrix, sums = np.empty(shape), np.empty((4, shape[0]))
     now, tried, spare = np.empty((4, cells)), np.empty((4, cells)), np.empty((4, cells))
     weight, pull, move = np.empty(cells), np.empty(cells), np.empty(cells)
     size, right = sums[0], sums[1]

@@ -1,0 +1,218 @@
+"""Binomial regressions with the logit link, as log-linear models of a table of patterns by outcome.
+
+Such a model has a parameter for each pattern of the covariates, which fixes its number of trials,
+and its own columns in the cells of successes. Rows are pooled by pattern first. With a row a case
+the deviance would be the same for every table with the null's sufficient statistics.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.errors import warn
+from exactstats._common.groups import first_of, group_ids, totals_by
+from exactstats._common.types import Floats, Ints
+from exactstats._input.tables import Factor, Table
+from exactstats.loglinear.designs import BinomialDesign, Columns, Design, MarginDesign
+from exactstats.loglinear.fitted import is_fitted
+from exactstats.loglinear.problems import Data, Problem
+
+_FEWEST_TRIALS = 2  # in a pattern, on average, for a model to be checked alone
+
+
+class Regression(NamedTuple):
+    """A binomial fit's data, by row. `variables` label the rows."""
+
+    title: str
+    columns: Columns
+    successes: Floats
+    failures: Floats
+    offset: Floats
+    variables: dict[str, Sequence[Any]]
+
+
+def is_binomial(fit: Any) -> bool:
+    """Whether `fit` is a model of successes and failures, with any link."""
+    if not is_fitted(fit):
+        return isinstance(fit, Regression)
+    model = getattr(fit, "model", fit)
+    kinds = _kinds(model) | _kinds(getattr(model, "family", None))
+    return bool(kinds & {"Binomial", "BinaryModel"}) and "MultinomialModel" not in kinds
+
+
+def read_binomial(models: Sequence[Any], given: Data) -> Problem:
+    """Pool the rows of nested fits, of which the last may be None for the saturated model."""
+    stated = models[:-1] if models[-1] is None else models
+    if not all(map(is_binomial, stated)):
+        raise TypeError("the models are a mix of binomial fits and others; fit them all one way")
+    arguments = "data", "counts", "axes", "offset", "exposure", "structural_zeros", "absent"
+    given.refuse(arguments, "binomial fits bring their own rows")
+    fits = [fit if isinstance(fit, Regression) else _regression(fit) for fit in stated]
+    _require_same_rows(fits)
+
+    used = np.flatnonzero(fits[0].successes + fits[0].failures > 0)
+    patterns = _patterns(np.column_stack([fits[0].offset, *(f.columns.values for f in fits)])[used])
+    rows = used[first_of(patterns)]
+    counts = [totals_by(patterns, part[used]) for part in (fits[0].failures, fits[0].successes)]
+    pattern, outcome = np.divmod(np.arange(2 * len(rows)), 2)
+    axes = [
+        Factor("pattern", _labels(fits[-1].variables, rows), pattern),
+        Factor("outcome", ["failure", "success"], outcome),
+    ]
+    table = Table.of(axes, np.transpose(counts).ravel())
+    table = replace(table, offset=fits[0].offset[rows][pattern] * outcome)
+    designs: list[Design] = [
+        BinomialDesign(pattern, Columns(names, values[rows][pattern] * outcome[:, None]))
+        for names, values in (fit.columns for fit in fits)
+    ]
+    titles = [fit.title for fit in fits]
+    for (null, full), (smaller, larger) in zip(pairwise(designs), pairwise(titles), strict=True):
+        if not full.holds(null.generic()):
+            raise ValueError(
+                f"{smaller} is not nested in {larger}; pass the smaller model first, and fit both "
+                "to the same rows in the same order"
+            )
+    if models[-1] is not None:
+        return Problem(table, designs, titles)
+    _require_repeats(table, designs[-1], titles[-1])
+    return Problem(table, [*designs, MarginDesign(table.codes, [[0, 1]])], [*titles, "saturated"])
+
+
+def _require_same_rows(fits: Sequence[Regression]) -> None:
+    first = fits[0]
+    if not (first.successes + first.failures).any():
+        raise ValueError("a model has no trials; fit it to some data")
+    for fit in fits[1:]:
+        if not np.array_equal([fit.successes, fit.failures], [first.successes, first.failures]):
+            raise ValueError(
+                f"the models were fitted to different rows ({len(first.successes):,} and "
+                f"{len(fit.successes):,}) or outcomes; drop incomplete rows first, and fit both "
+                "to the same rows in the same order"
+            )
+        if not np.array_equal(fit.offset, first.offset):
+            raise ValueError(
+                "the models have different offsets, so they are not nested; fit them with the same"
+            )
+
+
+def _require_repeats(table: Table, design: Design, title: str) -> None:
+    patterns, trials = table.shape[0], table.counts.sum()
+    if trials < _FEWEST_TRIALS * patterns:
+        raise ValueError(
+            f"{title} has {patterns:,} patterns of its covariates in {trials:,.0f} trials; they "
+            "hardly repeat, so the deviance says nothing of the fit. Pass a larger model as full"
+        )
+    if design.saturated:
+        warn(
+            f"{title} has a parameter for each of its {patterns:,} patterns of covariates, so it "
+            "fits the pooled rows perfectly; to test it, pass a larger model as full"
+        )
+
+
+def _patterns(values: Floats) -> Ints:
+    """Number the distinct rows. A computed column may differ by rounding between equal rows."""
+    codes = []
+    for column in values.T:
+        distinct, places = np.unique(column, return_inverse=True)
+        apart = np.diff(distinct) > 1e-11 * np.ptp(distinct)
+        codes.append(np.append(0, np.cumsum(apart))[places])
+    return group_ids(codes, len(values))
+
+
+def _labels(variables: dict[str, Sequence[Any]], rows: Ints) -> list[str]:
+    """Each pattern's values; and its first row, if they do not tell the patterns apart."""
+    labels = [
+        ", ".join(f"{name}={_brief(values[row])}" for name, values in variables.items())
+        for row in rows.tolist()
+    ]
+    if len(set(labels)) == len(labels) and all(labels):
+        return labels
+    return [f"{text} (row {row})".strip() for text, row in zip(labels, rows, strict=True)]
+
+
+def _brief(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _kinds(thing: Any) -> set[str]:
+    return {cls.__name__ for cls in type(thing).__mro__}
+
+
+def _regression(fit: Any) -> Regression:
+    """The rows of a statsmodels ``Logit`` or binomial ``GLM``."""
+    model = getattr(fit, "model", fit)
+    _require_plain_logit(fit, model)
+    trials = np.ones(len(model.endog))
+    for name in ("n_trials", "var_weights", "freq_weights"):
+        trials = trials * np.asarray(getattr(model, name, 1), float)
+    outcomes = np.nan_to_num([model.endog * trials, (1 - model.endog) * trials])
+    if (np.abs(outcomes - np.rint(outcomes)) > 1e-6 + 1e-14 * trials).any():
+        raise ValueError(
+            "a model's successes and failures are not whole numbers; give it both as two "
+            "columns, or proportions with the numbers of trials as var_weights"
+        )
+    columns = Columns(list(model.exog_names), np.array(model.exog, float))
+    offset = getattr(model, "offset", None)
+    return Regression(
+        str(getattr(model, "formula", None) or " + ".join(columns.names)),
+        columns,
+        *np.rint(outcomes),
+        np.zeros(len(trials)) + (0 if offset is None else np.asarray(offset, float)),
+        _variables(model, columns),
+    )
+
+
+def _require_plain_logit(fit: Any, model: Any) -> None:
+    kinds, way_out = (
+        _kinds(model),
+        "fit a Logit, or a GLM with family=Binomial() and its logit link",
+    )
+    if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & {"GLM", "Logit", "Probit"}:
+        raise TypeError(f"a model is a {type(model).__name__}, not a plain binomial one; {way_out}")
+    if model.endog is None:
+        raise ValueError("a model has had its data removed; fit it again")
+    link = type(model.family.link if "GLM" in kinds else model).__name__
+    if link.lower() != "logit":
+        raise ValueError(f"a model has the link {link}, so it is not log-linear; {way_out}")
+    if getattr(fit, "scale", 1) != 1:
+        raise ValueError(f"a model is quasi-binomial, with scale {fit.scale:.4g}; {way_out}")
+    if getattr(fit, "constraints", None) is not None:
+        raise ValueError("a model was fitted under constraints; build them into its columns")
+
+
+def _variables(model: Any, columns: Columns) -> dict[str, Sequence[Any]]:
+    """What tells the patterns apart, from the model's own columns: its frame may have changed."""
+    levels = {}
+    for name, values in zip(columns.names, columns.values.T, strict=True):
+        if ":" in name or np.ptp(values) == 0:
+            continue
+        factor, bracket, level = name.partition("[")
+        if bracket and np.isin(values, (0, 1)).all():
+            known = levels.setdefault(
+                factor, np.full(len(values), _baseline(model, factor), object)
+            )
+            known[values == 1] = level.removeprefix("T.").removesuffix("]")
+        else:
+            levels[name] = values
+    return {name: values.tolist() for name, values in levels.items()}
+
+
+def _baseline(model: Any, factor: str) -> str:
+    """The level of a factor that has no column."""
+    spec = getattr(model.data, "model_spec", None)
+    levels = [
+        info.categories
+        for key, info in getattr(spec, "factor_infos", {}).items()
+        if key.name() == factor
+    ]
+    levels += [
+        state[1].get("categories")
+        for key, state in getattr(spec, "encoder_state", {}).items()
+        if key == factor
+    ]
+    coded = set(model.exog_names)
+    others = [str(v) for v in (levels and levels[0]) or () if f"{factor}[T.{v}]" not in coded]
+    return others[0] if len(others) == 1 else "(baseline)"

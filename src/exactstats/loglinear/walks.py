@@ -1,0 +1,97 @@
+"""A p-value from a Markov chain that holds its level however badly the chain mixes.
+
+The observed table is put at a uniformly random place on a path, and a reversible chain is run from
+it both ways (Besag and Clifford 1989, Biometrika 76, 633-642). Under the null the path is
+stationary and says nothing of that place, so the table's rank on it is uniform. From a gross misfit
+both arms run downhill, and the table comes first.
+
+The proof needs moves and step counts that depend on the data through the sufficient statistics
+alone. So a chain that has mixed badly earns a warning, and never a rerun or another method.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.ladder import Answer
+from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval
+from exactstats._common.sampling import piece_size
+from exactstats._common.types import Bools, Floats
+from exactstats._common.workers import Progress, run_tasks
+from exactstats.loglinear.fibres import Fibre
+from exactstats.loglinear.fitting import Comparison
+
+PIECES = 16
+"""The blocks of tables that are handed to the workers at a time."""
+
+# Tuning. Between draws the chain takes so many steps for each dimension of the fibre ...
+_FEWEST_STEPS, _MOST_STEPS = 0.5, 12
+_PATH_STEPS = 5e6  # ... and within those, so many in all
+_STEP_WORK = 100
+_FEWEST_EFFECTIVE = 100
+
+
+def walked_pvalue(
+    fibre: Fibre,
+    comparison: Comparison,
+    least: float,
+    dimensions: int,
+    budget: Budget,
+) -> Answer[PValue]:
+    """The share of a path through the observed table whose statistic is at least `least`."""
+    each, dimensions = comparison.work + 3 * fibre.cells, max(dimensions, 8)
+    budget.require(0.0, fibre.lattice.memory, "the moves between tables")
+    budget.spend(fibre.lattice.work, "finding moves between tables")
+    draws = budget.draws(each + _STEP_WORK * _FEWEST_STEPS * dimensions)
+    steps = min(_PATH_STEPS / draws, (budget.left / draws - each) / _STEP_WORK)
+    thin = math.ceil(min(max(steps, _FEWEST_STEPS * dimensions), _MOST_STEPS * dimensions))
+    rows = piece_size(each + _STEP_WORK * thin, fibre.cells)
+
+    rng, moved = budget.plan.generator(1), np.zeros(fibre.cells, bool)
+    before = int(rng.integers(draws + 1))
+
+    def arm(count: int) -> Iterator[float]:
+        blocks = fibre.walk(rng, count, thin, rows)
+        while batch := list(islice(blocks, 1 if budget.workers == 1 else PIECES)):
+            for block, values in zip(
+                batch, run_tasks(comparison, batch, budget.workers), strict=True
+            ):
+                moved[(block != fibre.counts).any(axis=0)] = True
+                bar.advance(len(block))
+                yield from values.tolist()
+
+    with Progress(budget.progress, draws, "draw") as bar:
+        path = np.array([*list(arm(before))[::-1], *arm(draws - before)])
+
+    effective = _effective_size(path)
+    lively = fibre.movable & (fibre.fitted > 0.1)
+    caveat = ""
+    if effective < min(_FEWEST_EFFECTIVE, draws / 5) or 4 * (lively & ~moved).sum() > lively.sum():
+        caveat = (
+            f"the Markov chain has not mixed in {draws:,} draws, so although the test holds its "
+            "level, the p-value may be far from the exact one; ask for more draws, or merge levels"
+        )
+    return Answer(_pvalue(path >= least, effective), caveat)
+
+
+def _effective_size(path: Floats) -> float:
+    """How many independent draws would rank a value as precisely, by the means of batches."""
+    ordered = np.sort(path)
+    ranks = ordered.searchsorted(path - 1e-8 * np.abs(path.clip(-1e300, 1e300)) - 1e-8)
+    if len(path) < 20:
+        return len(path)
+    if not ranks.any():
+        return 1.0
+    batches = min(30, math.isqrt(len(path)))
+    averages = ranks[: len(path) // batches * batches].reshape(batches, -1).mean(axis=1)
+    return min(float(batches * ranks.var() / (averages.var(ddof=1) + 1e-9)), len(path))
+
+
+def _pvalue(hits: Bools, effective: float) -> PValue:
+    """The interval is the binomial one for the `effective` number of draws."""
+    found = PValue.sampled(int(hits.sum()), len(hits))
+    low, high = map(float, binomial_interval(hits.mean() * effective, effective, CONFIDENCE))
+    return found._replace(low=min(low, found.low), high=max(high, found.high))
