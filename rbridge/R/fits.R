@@ -7,13 +7,12 @@ from_fits <- function(fits, given, saturated) {
   for (name in c(if (!loglm) "data", "offset", "exposure")) {
     if (!is.null(given[[name]])) refuse("fitted models bring their own ", name, "; leave it out")
   }
+  if (any(vapply(fits, is_binomial, NA))) return(from_binomial_fits(fits, given))
   fits <- if (loglm) lapply(fits, read_loglm, given$data) else lapply(fits, read_glm)
   first <- fits[[1]]
   for (fit in fits[-1]) {
     if (!identical(fit$counts, first$counts)) refuse_different()
-    if (!identical(fit$offset, first$offset)) {
-      refuse("the models have different offsets, so they are not nested; fit them with the same")
-    }
+    if (!identical(fit$offset, first$offset)) refuse_offsets()
   }
   if (is.null(first$frame)) {
     problem <- array_table(first$counts, given, first$offset)
@@ -27,11 +26,15 @@ refuse_different <- function() {
   refuse("the models were fitted to different counts; fit them to the same rows, in one order")
 }
 
+refuse_offsets <- function() {
+  refuse("the models have different offsets, so they are not nested; fit them with the same")
+}
+
 read_glm <- function(fit) {
   if (inherits(fit, "glm")) {
     if (inherits(fit, "gam") || fit$family$family != "poisson" || fit$family$link != "log") {
       refuse("a model is a ", class(fit)[1], " of the family ", fit$family$family, " with the ",
-             fit$family$link, " link; fit it by glm() with family = poisson")
+             fit$family$link, " link; fit it by glm() with family = poisson or binomial")
     }
     if (any(fit$prior.weights != 1)) {
       refuse("a model has weights, so its rows are not plain counts; sum the counts of each cell ",

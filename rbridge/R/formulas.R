@@ -2,6 +2,7 @@
 #
 # A model is a list of its `title` and either `margins` or `columns`, a model matrix with a row for
 # each cell. A problem is a table with its `models`, of which the last is NULL if it is saturated.
+# Binomial fits have `rows` in place of a table.
 
 read_problem <- function(models, given) {
   saturated <- is.null(models[[length(models)]])
@@ -31,6 +32,7 @@ model_kind <- function(model) {
 }
 
 for_engine <- function(problem) {
+  if (!is.null(problem$rows)) return(list(problem$rows, problem$models))
   counts <- problem$counts
   shaped <- function(values) if (!is.null(values)) array(numbers(values, "data"), dim(counts))
   table <- list(

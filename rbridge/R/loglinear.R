@@ -41,15 +41,17 @@ penalized_loglinear_test <- function(null, full = NULL, data = NULL, lambda = 0,
   )
   given <- table_arguments(data, structural.zeros, absent, offset, exposure, na.rm)
   problem <- read_problem(list(null, full), given)
-  fields <- engine("penalized_loglinear_test", for_engine(problem), options)
-  fields$null.model <- problem$titles[1]
-  fields$full.model <- problem$titles[2]
   data.name <- sprintf(
     "%s%s within %s", if (is.null(data)) "" else paste0(name_of(source), ", "), problem$titles[1],
     if (is.null(full)) "the saturated model" else problem$titles[2]
   )
   words <- divergence_names(lambda, penalty)
-  as_table_test(fields, problem$counts, "Log-linear test", words, data.name)
+  title <- sprintf("Log-linear test (%s)", words[2])
+  test <- run_test("penalized_loglinear_test", for_engine(problem), options, data.name, words[1],
+                   title, like = problem$counts)
+  if (!is.null(problem$counts)) test$observed <- problem$counts
+  test[c("null.model", "full.model")] <- problem$titles
+  test
 }
 
 loglinear_anova <- function(..., data = NULL, lambda = 0, penalty = 0.75, fit.lambda = 0,
@@ -69,6 +71,33 @@ loglinear_anova <- function(..., data = NULL, lambda = 0, penalty = 0.75, fit.la
   fields <- engine("loglinear_anova", for_engine(problem), options)
   steps <- list(null = problem$titles[-length(models)], full = problem$titles[-1])
   as_tests(c(steps, fields), sprintf("Log-linear tests (%s)", divergence_names(lambda, penalty)[2]))
+}
+
+loglinear_power <- function(n, p.true, null, full = NULL, sig.level = 0.05, lambda = 0,
+                            penalty = 0.75, fit.lambda = 0, normalize = FALSE, adjust.df = TRUE,
+                            structural.zeros = NULL, offset = NULL, exposure = NULL,
+                            method = "auto", workers = 1, progress = NULL,
+                            test = c("chi-square", "conditional")) {
+  test <- choice(test, c("chi-square", "conditional"), "test")
+  options <- keywords(
+    sig.level = sig.level, lambda = lambda, penalty = penalty, fit.lambda = fit.lambda,
+    normalize = normalize, adjust.df = adjust.df, workers = workers, progress = progress,
+    test = test, method = method
+  )
+  if (is_fit(null)) refuse("null is a fitted model; pass its formula, with the truth as p.true")
+  given <- table_arguments(p.true, structural.zeros, NULL, offset, exposure, FALSE, "p.true")
+  problem <- read_problem(list(null, full), given)
+  found <- engine("loglinear_power", c(list(numbers(n, "n")), for_engine(problem)), options)
+  words <- divergence_names(lambda, penalty)
+  as_power(
+    list(n = n, null = problem$titles[1], full = problem$titles[2], sig.level = sig.level),
+    list(power = found$power, std.error = found$standard_error, B = found$n_resamples),
+    title = sprintf(
+      "%s log-linear test (%s)",
+      if (test == "conditional") "Conditional" else "Asymptotic", words[2]
+    ),
+    how = paste(sub("monte-carlo", "Monte Carlo", unique(found$method)), collapse = " and ")
+  )
 }
 
 as_table_test <- function(fields, counts, title, words, data.name) {

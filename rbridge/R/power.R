@@ -97,28 +97,6 @@ runs_sample_size <- function(p, theta, power = 0.8,
   )
 }
 
-loglinear_power <- function(n, p.true, null, full = NULL, sig.level = 0.05, lambda = 0,
-                            penalty = 0.75, fit.lambda = 0, normalize = FALSE, adjust.df = TRUE,
-                            structural.zeros = NULL, offset = NULL, exposure = NULL,
-                            method = "auto", workers = 1, progress = NULL) {
-  options <- keywords(
-    sig.level = sig.level, lambda = lambda, penalty = penalty, fit.lambda = fit.lambda,
-    normalize = normalize, adjust.df = adjust.df, workers = workers, progress = progress,
-    method = method
-  )
-  if (is_fit(null)) refuse("null is a fitted model; pass its formula, with the truth as p.true")
-  given <- table_arguments(p.true, structural.zeros, NULL, offset, exposure, FALSE, "p.true")
-  problem <- read_problem(list(null, full), given)
-  found <- engine("loglinear_power", c(list(numbers(n, "n")), for_engine(problem)), options)
-  words <- divergence_names(lambda, penalty)
-  as_power(
-    list(n = n, null = problem$titles[1], full = problem$titles[2], sig.level = sig.level),
-    list(power = found$power, std.error = found$standard_error, B = found$n_resamples),
-    title = sprintf("Asymptotic log-linear test (%s)", words[2]),
-    how = paste(sub("monte-carlo", "Monte Carlo", unique(found$method)), collapse = " and ")
-  )
-}
-
 # R's recycling, where every length is 1 or the longest.
 recycle <- function(values) {
   sizes <- lengths(values)

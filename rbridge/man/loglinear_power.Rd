@@ -1,8 +1,8 @@
 \name{loglinear_power}
 \alias{loglinear_power}
-\title{True Size and Power of an Asymptotic Log-Linear Test}
+\title{True Size and Power of a Log-Linear Test}
 \description{
-  How often \code{\link{penalized_loglinear_test}} with \code{method = "asymptotic"} rejects
+  How often \code{\link{penalized_loglinear_test}} rejects
   multinomial tables. This is its size if the truth lies in the null.
 }
 \usage{
@@ -10,7 +10,7 @@ loglinear_power(n, p.true, null, full = NULL, sig.level = 0.05, lambda = 0,
                 penalty = 0.75, fit.lambda = 0, normalize = FALSE,
                 adjust.df = TRUE, structural.zeros = NULL, offset = NULL,
                 exposure = NULL, method = "auto", workers = 1,
-                progress = NULL)
+                progress = NULL, test = c("chi-square", "conditional"))
 }
 \arguments{
   \item{n}{the number of cases in a table, or several such numbers.}
@@ -21,6 +21,8 @@ loglinear_power(n, p.true, null, full = NULL, sig.level = 0.05, lambda = 0,
     as in \code{\link{penalized_loglinear_test}}.}
   \item{adjust.df}{whether each table's degrees of freedom are adjusted for cells fitted by 0.
     \code{FALSE}, with \code{penalty = NULL}, is the usual comparison of deviances.}
+  \item{test}{whose power: that of \code{method = "asymptotic"}, or that of the default method.
+    Where the latter samples, it takes 499 draws here at the 5\% level.}
   \item{method}{\code{"exact"} lists the tables and \code{"monte-carlo"} draws them; \code{"auto"}
     lists them if that fits about a second of work. See also \code{\link{ExactMethod}}.}
 }

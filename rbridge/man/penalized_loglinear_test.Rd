@@ -21,7 +21,7 @@ loglinear_anova(..., data = NULL, lambda = 0, penalty = 0.75, fit.lambda = 0,
 }
 \arguments{
   \item{null, full}{models in one form: formulas, as for \code{MASS::loglm}; lists of margins, as
-    for \code{\link{loglin}}; or fits by a Poisson \code{\link{glm}}, \code{MASS::loglm} or
+    for \code{\link{loglin}}; or fits by a Poisson or binomial \code{\link{glm}}, \code{MASS::loglm} or
     \code{\link{penalized_loglinear}}. \code{full = NULL} is the saturated model.}
   \item{...}{two or more models, smallest first. The last may be \code{NULL}.}
   \item{data}{a table or a data frame. With no \code{full} it may come second.}
@@ -37,10 +37,11 @@ loglinear_anova(..., data = NULL, lambda = 0, penalty = 0.75, fit.lambda = 0,
   \item{offset, exposure}{an array like the table, or a column or its name. The offset is the log of
     the exposure.}
   \item{na.rm}{whether to drop rows with a missing label. Otherwise they are an error.}
-  \item{method}{\code{"exact"} lists the tables with the null's margins, and \code{"monte-carlo"}
+  \item{method}{\code{"exact"} lists the tables with the null's sufficient statistics, and \code{"monte-carlo"}
     samples them; both hold the level. \code{"bootstrap"} draws from the fitted null, and
     \code{"asymptotic"} is the chi-square limit. \code{"auto"} takes the first that fits about a
-    second of work, and warns on the last two. See also \code{\link{ExactMethod}}.}
+    second of work, or ten where the next may not hold the level, and warns on the last two. With
+    fine covariates it starts from the bootstrap. See also \code{\link{ExactMethod}}.}
   \item{workers, progress}{as in \code{\link{power_divergence_exact}}.}
 }
 \details{
@@ -54,12 +55,17 @@ loglinear_anova(..., data = NULL, lambda = 0, penalty = 0.75, fit.lambda = 0,
   unless some model tells them apart, as the saturated one does; then the table gains the dimension
   \code{replicate}. A \code{loglm} fit does not keep its data, so they must still be where its
   formula was written, or be passed as \code{data}. A table may have \eqn{2^{22}}{2^22} cells.
+
+  The rows of binomial fits, which need the logit link, are pooled by the largest model's covariate
+  patterns, into a table of patterns by outcome. A fit whose patterns hardly repeat can be tested
+  only within a larger one.
 }
 \value{
   An \code{"htest"} with the components in \link{exactstats-package}. Its \code{parameter} is the
   degrees of freedom on the cells that the null does not fit by 0, and \code{nominal.df} that on all
   cells. \code{deviance} is the ordinary likelihood-ratio statistic. \code{observed}, and the null's
-  \code{expected} and Pearson \code{residuals}, are arrays under the table's \code{dimnames}.
+  \code{expected} and Pearson \code{residuals}, are arrays under the table's \code{dimnames},
+  as are the adjusted residuals, \code{stdres}. \code{\link{cell_tests}} tests each cell.
 
   \code{loglinear_anova} gives a data frame with a row for each step.
 }

@@ -7,6 +7,7 @@ import signal
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -24,10 +25,11 @@ from exactstats import (
     loglinear_power,
     penalized_loglinear_test,
 )
+from exactstats._common.methods import Plan
 from exactstats.loglinear.fibres import Fibre, canonical
 from exactstats.loglinear.fitting import LIKELIHOOD, Fit
+from exactstats.loglinear.nested import Settings
 from exactstats.loglinear.problems import Data, read_problem
-from tests.benchmarks.loglinear_levels import DESIGNS, rejections
 from tests.loglinear.cases import (
     CONDITIONAL,
     INDEPENDENT,
@@ -112,23 +114,14 @@ def assert_drawn_from(law, tables):
 def test_dealing_draws_from_the_exact_law(name):
     dense = [[20, 9, 14], [11, 25, 6]], [[0], [1]]
     fibre, law, _ = fibre_of(*(dense if name == "dense" else small_problem(name, 0)[:2]))
-    assert_drawn_from(law, fibre.deal(np.random.default_rng(0), 40_000).tables)
+    assert_drawn_from(law, fibre.deal(np.random.default_rng(0), 40_000))
 
 
-@pytest.mark.parametrize("floored", [False, True])
 @pytest.mark.parametrize("name", SMALL)
-def test_weights_are_the_exact_law_over_the_proposal(name, floored):
+def test_the_chain_keeps_the_exact_law(name):
     table, null, _, exposure, impossible = small_problem(name, 3)
-    fibre, law, counts = fibre_of(table, null, exposure=exposure, structural_zeros=impossible)
-    rng = np.random.default_rng(0)
-    floor = np.median(fibre.propose(rng, 99, -math.inf, 999).log_weights) if floored else -math.inf
-    tables, logs = fibre.propose(rng, 40_000, floor, 10**7)
-    weights = dict(zip(map(tuple, tables.astype(int).tolist()), np.exp(logs), strict=True))
-    proposal = {table: law[table] / weight for table, weight in weights.items()}
-    total = sum(proposal.values())
-    assert_drawn_from({table: chance / total for table, chance in proposal.items()}, tables)
-    assert sum(law[table] for table in weights) > 0.995
-    assert math.exp(fibre.observed_weight(floor)) == close(weights[tuple(counts.astype(int))])
+    fibre, law, _ = fibre_of(table, null, exposure=exposure, structural_zeros=impossible)
+    assert_drawn_from(law, next(fibre.walk(np.random.default_rng(0), 4000, 300, 4000)))
 
 
 def test_fishers_test():
@@ -192,12 +185,6 @@ def test_bootstrap_matches_its_enumeration():
     assert result.pvalue_bounds[0] < wanted < result.pvalue_bounds[1]
 
 
-@pytest.mark.parametrize("name", list(DESIGNS)[::3])
-def test_conditional_tests_hold_the_level(name):
-    rates = rejections(name, 150, draws=39)
-    assert rates["monte-carlo"] < 0.05 + 3 * math.sqrt(0.05 * 0.95 / 150)
-
-
 @pytest.mark.parametrize("method", ["auto", "exact", "monte-carlo", "bootstrap", "asymptotic"])
 def test_no_degrees_of_freedom(method):
     result = penalized_loglinear_test([[0], [1]], data=[[3, 4], [0, 0]], method=method)
@@ -206,43 +193,53 @@ def test_no_degrees_of_freedom(method):
 
 
 def test_auto_descends_the_ladder():
-    rng = np.random.default_rng(0)
-    assert independence_test(random_table(rng, (3, 3), 30)).method == "exact"
-    assert independence_test(random_table(rng, (6, 6), 90)).method == "monte-carlo"
-    frame = long_frame(SPARSE).assign(u=lambda f: f.a.str[1].astype(float) / 2)
-    with pytest.warns(ApproximationWarning, match=r"bootstrap.*not defined by margins") as caught:
-        steps = loglinear_anova("n ~ a + b + u:b", "n ~ a + b + u:b + c", None, data=frame)
+    rng, sides = np.random.default_rng(0), [[0], [1]]
+
+    def run(table, null=sides):
+        result = penalized_loglinear_test(null, data=table)
+        return result.method, result.n_resamples
+
+    assert run(random_table(rng, (3, 3), 30)) == ("exact", 0)
+    assert run(random_table(rng, (6, 6), 90)) == ("monte-carlo", 9999)
+    assert run(np.full((6, 6), 2000)) == ("asymptotic", 0)
+    frame = long_frame(SPARSE).assign(u=lambda f: np.sqrt(f.index.to_numpy() // 2 + 1))
+    with pytest.warns(ApproximationWarning, match=r"bootstrap.*far too small.*no scale") as caught:
+        steps = loglinear_anova("n ~ a + b + u", "n ~ a + b + u + c", None, data=frame)
     assert (steps.method.tolist(), len(caught)) == (["bootstrap"] * 2, 1)
     assert caught[0].filename == __file__
-    with pytest.warns(ApproximationWarning, match=r"limit.*not whole numbers"):
-        assert independence_test([[1.5, 2], [3, 4]]).method == "asymptotic"
-    with pytest.warns(ApproximationWarning, match=r"limit.*999 draws would pass"):
-        assert independence_test(random_table(rng, (600, 600), 10**5)).method == "asymptotic"
-    assert independence_test(np.full((200, 200), 2000)).method == "asymptotic"
+    with pytest.warns(ApproximationWarning, match=r"limit.*far too small.*not whole numbers"):
+        assert run([[1.5, 2], [3, 4]]) == ("asymptotic", 0)
 
 
-def test_a_small_effective_sample_gives_way_to_the_bootstrap():
-    table = random_table(np.random.default_rng(0), (7, 7, 7), 500)
-    with pytest.warns(ApproximationWarning, match=r"bootstrap.*effective sample"):
-        assert penalized_loglinear_test(NO_THREE_WAY, data=table).method == "bootstrap"
+@pytest.mark.parametrize("null", [INDEPENDENT, NO_THREE_WAY], ids=["dealt", "walked"])
+def test_auto_spends_more_before_it_gives_up_the_level(null):
+    problem = read_problem(
+        [null, None], Data(random_table(np.random.default_rng(0), (5,) * 3, 300))
+    )
+    settings = Settings.read(0, 0.75, 0, False, "auto", 1, False)
+    found = []
+    for work in 1e8 / 2.0 ** np.arange(13):
+        [(result, note)] = replace(settings, plan=Plan(auto_work=work)).steps(problem)
+        found.append((result.method, result.n_resamples))
+        assert ("far too small" in note) == (result.method != "monte-carlo")
+    assert {("monte-carlo", 999), ("asymptotic", 0)} <= set(found)
+    assert min(draws for method, draws in found if method == "monte-carlo") < 999
 
 
 def test_a_named_method_runs_or_raises():
     big = random_table(np.random.default_rng(0), (8, 8), 400)
     with pytest.raises(TooLargeError, match=r"listing the tables.*'monte-carlo'"):
-        independence_test(big, method="exact")
-    with pytest.raises(TooLargeError, match="max_memory=10 "):
-        independence_test([[1, 2], [3, 4]], method=ExactMethod(max_memory=10))
-    with pytest.raises(TooLargeError, match="draws would pass the limit"):
-        independence_test(big, method=MonteCarloMethod(n_resamples=10**12))
-    with pytest.raises(TooLargeError, match=r"2\*\*53"):
-        independence_test([[2.0**53, 4], [6, 2]], method="exact")
-    with pytest.raises(ValueError, match="not whole numbers"):
-        independence_test([[1.5, 2], [3, 4]], method="monte-carlo")
+        penalized_loglinear_test([[0], [1]], data=big, method="exact")
+    for method, table, error, text in [
+        (ExactMethod(max_memory=10), [[1, 2], [3, 4]], TooLargeError, "max_memory=10 "),
+        (MonteCarloMethod(n_resamples=10**12), big, TooLargeError, "draws would pass the limit"),
+        ("exact", [[2.0**53, 4], [6, 2]], TooLargeError, r"2\*\*53"),
+        ("monte-carlo", [[1.5, 2], [3, 4]], ValueError, "not whole.*use 'auto' or 'asymptotic'$"),
+    ]:
+        with pytest.raises(error, match=text):
+            penalized_loglinear_test([[0], [1]], data=table, method=method)
     with pytest.raises(ValueError, match="only given its margins"):
         independence_test([[1, 2], [3, 4]], lambda_="probability", method="bootstrap")
-    with pytest.raises(ValueError, match="not offered"):
-        independence_test([[1, 2], [3, 4]], method="bounded")
 
 
 def ladder(workers=1):
@@ -299,7 +296,7 @@ def test_ctrl_c_arrives_as_itself(call):
 
 def test_progress_bar(capsys):
     for method, unit in (("exact", "table"), ("monte-carlo", "draw")):
-        independence_test([[3, 1], [1, 3]], method=method, progress=True)
+        penalized_loglinear_test(NO_THREE_WAY, data=SPARSE, method=method, progress=True)
         assert unit in capsys.readouterr().err
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import MonteCarloMethod, chi2
 
-from exactstats import TooLargeError, loglinear_power
+from exactstats import TooLargeError, loglinear_power, penalized_loglinear_test
 from tests.benchmarks.loglinear_study import misses
 from tests.loglinear.cases import INDEPENDENT, JOINT
 from tests.oracles import loglinear as oracle
@@ -39,6 +39,27 @@ def test_listing_matches_brute_force(extras, adjust_df):
     drawn = loglinear_power(n, p, [[0], [1]], method="monte-carlo", **options)
     assert (drawn.method, drawn.n_resamples) == ("monte-carlo", 9999)
     assert abs(drawn.power - wanted) < 3.5 * drawn.standard_error
+
+
+@pytest.mark.parametrize("exposure", [None, np.array([[2, 1, 1], [1, 1, 3]])])
+def test_conditional_power_is_that_of_the_test(exposure):
+    p, options = np.array([[6, 1, 2], [1, 5, 1]]), {"exposure": exposure}
+    wanted = 0.0
+    for counts, chance in oracle.multinomial_tables(6, p.ravel() / p.sum()):
+        result = penalized_loglinear_test([[0], [1]], data=counts.reshape(2, 3), **options)
+        wanted += chance * (result.pvalue < 0.2000001)
+    options |= {"alpha": 0.2, "test": "conditional"}
+    found = loglinear_power(6, p, [[0], [1]], **options)
+    assert (found.method, found.power) == ("exact", close(wanted))
+    drawn = loglinear_power(
+        6, p, [[0], [1]], method=MonteCarloMethod(n_resamples=300, rng=0), **options
+    )
+    assert abs(drawn.power - wanted) < 3.5 * drawn.standard_error
+
+
+def test_the_conditional_size_is_at_most_the_level():
+    sizes = loglinear_power([10, 16], np.outer([1, 2], [1, 2, 3]), [[0], [1]], test="conditional")
+    assert ((sizes.power > 0.005) & (sizes.power <= 0.05)).all()
 
 
 def test_symmetry_changes_nothing(monkeypatch):
@@ -87,3 +108,7 @@ def test_refusals():
         loglinear_power(10, -p, null)
     with pytest.raises(ValueError, match=r"alpha=5\.0"):
         loglinear_power(10, p, null, alpha=5)
+    with pytest.raises(ValueError, match="test='exact' is unknown"):
+        loglinear_power(10, p, null, test="exact")
+    with pytest.raises(ValueError, match="adjust_df=False is for"):
+        loglinear_power(10, p, null, test="conditional", adjust_df=False)

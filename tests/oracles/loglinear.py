@@ -100,6 +100,15 @@ def fibre(design, counts, exposure):
     return {table: weight / total for table, weight in weights.items()}
 
 
+def scored_fibre(margins, scores, counts, exposure):
+    """The part of `fibre` that keeps the sums of `scores`, whose columns are exact numbers."""
+    law = fibre(margins, counts, exposure)
+    wanted = np.asarray(counts).astype(int) @ scores
+    kept = {table: p for table, p in law.items() if (np.array(table) @ scores == wanted).all()}
+    total = sum(kept.values())
+    return {table: p / total for table, p in kept.items()}
+
+
 def tails(law, score, observed):
     """The p-value and the mid-p value of `score`, a function of the table."""
     seen = score(np.asarray(observed, float))

@@ -15,6 +15,7 @@ p = 1. There "auto" goes straight to the bootstrap. No choice here looks at the 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -144,7 +145,7 @@ def _listed(test: Calibration, budget: Budget) -> Answer[PValue]:
     (fibre, caveat), comparison = _conditioning(test, budget), test.conditional
     if fibre.scores > _MAX_SCORES or (fibre.scores and fibre.cells > _MAX_SCORED_CELLS):
         raise Declined(
-            f"tables are listed with at most {_MAX_SCORES} covariates and {_MAX_SCORED_CELLS:,} cells"
+            f"a listing takes at most {_MAX_SCORES} covariates on {_MAX_SCORED_CELLS:,} cells"
         )
     what = "listing the tables with the null's sufficient statistics"
     each = comparison.work + 3 * fibre.cells + 20
@@ -185,13 +186,11 @@ def _with_fewer_draws(
     run: Callable[[Calibration, Budget], Value], test: Calibration, budget: Budget
 ) -> Value:
     """The most of a few draws that fit. A sampler declines before it draws, or not at all."""
-    for draws in _LAST_DRAWS:
-        try:
-            return run(test, replace(budget, plan=replace(budget.plan, n_resamples=draws)))
-        except Declined:
-            if draws == _LAST_DRAWS[-1]:
-                raise
-    raise AssertionError
+    plans = [replace(budget.plan, n_resamples=min(n, budget.plan.n_resamples)) for n in _LAST_DRAWS]
+    for plan in plans[:-1]:
+        with suppress(Declined):
+            return run(test, replace(budget, plan=plan))
+    return run(test, replace(budget, plan=plans[-1]))
 
 
 def _bootstrapped(test: Calibration, budget: Budget) -> PValue:

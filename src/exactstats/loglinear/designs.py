@@ -350,10 +350,9 @@ class MarginDesign(Design):
             return super().rank_on(cells)
         return self.on(cells).rank  # a chain needs no matrix
 
-    def leverages(self, fitted: Floats) -> Floats:
-        if self.chain is None or self.width <= MAX_PARAMETERS:
-            return super().leverages(fitted)
-        # Haberman's closed form, which is exact if there is no offset.
+    def chain_leverages(self, fitted: Floats) -> Floats:
+        """`leverages` for a chain without offsets: each cell's shares of its marginal cells, less
+        its shares of the separators'."""
         margins = self._order[0]
         separators = [set(m) & set().union(*margins[:k]) for k, m in enumerate(margins) if k]
 
@@ -361,6 +360,17 @@ class MarginDesign(Design):
             return sum(fitted / totals_by(ids, fitted)[ids] for ids in map(self.ids, sets))
 
         return np.asarray(shares(margins) - shares(separators))
+
+    @cached_property
+    def strata(self) -> list[Ints] | None:
+        """If the model is independence of two sides within strata, each stratum's cells as a
+        matrix."""
+        if self.chain is None or len(self.chain[0]) != 1:
+            return None
+        [link], place = self.chain
+        heights, widths = np.diff(link.row_starts), np.diff(link.column_starts)
+        parts = np.split(np.argsort(place), np.cumsum(heights * widths)[:-1])
+        return [cells.reshape(height, -1) for cells, height in zip(parts, heights, strict=True)]
 
     def on(self, cells: Bools) -> "MarginDesign":
         return self if cells.all() else MarginDesign(self.codes[:, cells], self.margins)

@@ -27,8 +27,8 @@ from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
 
 if TYPE_CHECKING:
-    from exactstats._engines.fibres.listing import Layout, Sums
     from exactstats._engines.fibres.lattice import Lattice
+    from exactstats._engines.fibres.listing import Layout, Sums
 
 
 def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:

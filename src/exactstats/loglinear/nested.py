@@ -52,7 +52,8 @@ def penalized_loglinear_test(
     ----------
     null, full : fitted model, str or list of margins
         Both in the same form: fitted Poisson models (``GLM``, discrete ``Poisson`` or
-        `PenalizedLogLinear`); formulas such as ``"n ~ a*b + c"``, or ``"~ a*b + c"`` if each row
+        `PenalizedLogLinear`); fitted binomial ones (``GLM`` or ``Logit``), whose rows are pooled by
+        covariate pattern; formulas such as ``"n ~ a*b + c"``, or ``"~ a*b + c"`` if each row
         is one case; or margins such as ``[[0, 1], [2]]``, by position or by name.
         ``full=None`` is the saturated model, which makes the test a check of `null`.
     data : array_like, DataFrame, Series or statsmodels Table
@@ -80,10 +81,11 @@ def penalized_loglinear_test(
     axes : list of names, or dict from name to levels, optional
         Labels for an array.
     method : str, ExactMethod, MonteCarloMethod or ParametricBootstrap
-        "exact" lists the tables with the null's margins, and "monte-carlo" samples them; both
-        hold the level. "bootstrap" draws from the null's maximum-likelihood fit, and ranks the
-        draws by their chi-square p-values. "asymptotic" is the chi-square limit. "auto" takes the
-        first of these that fits about a second of work, and warns on the last two.
+        "exact" lists the tables with the null's sufficient statistics, and "monte-carlo" samples
+        them; both hold the level. "bootstrap" draws from the null's maximum-likelihood fit, and
+        ranks the draws by their chi-square p-values. "asymptotic" is the chi-square limit. "auto"
+        takes the first that fits about a second of work, or ten where the next may not hold the
+        level, and warns on the last two. With fine covariates it starts from the bootstrap.
     workers : int or callable
         Threads for the refits, -1 for all, or a callable like ``map``.
     progress : bool, optional
@@ -266,21 +268,25 @@ class Settings:
 
     def test(self, problem: Problem) -> list[LogLinearResult]:
         """Test each model within the next, with one warning for all that approximate."""
-        table, fits = problem.table, list[Fit]()
-        self.criterion.check(problem.designs[0])
-        for design in problem.designs:
-            smaller = fits[-1] if fits else None
-            fits.append(Fit.of(design, table.offsets, table.counts, self.criterion, smaller))
-        steps = [
-            self._step(table, fits[k], fits[k + 1], problem.titles[k : k + 2])
-            for k in range(len(fits) - 1)
-        ]
+        steps = self.steps(problem)
         notes = {k: note for k, (_, note) in enumerate(steps) if note}
         warn_of(
             f"in rows {[k for k in notes if notes[k] == note]}, {note}" if len(steps) > 1 else note
             for note in notes.values()
         )
         return [result for result, _ in steps]
+
+    def steps(self, problem: Problem) -> list[tuple[LogLinearResult, str]]:
+        """Each step's result, and the reason for a warning if one is due."""
+        table, fits = problem.table, list[Fit]()
+        self.criterion.check(problem.designs[0])
+        for design in problem.designs:
+            smaller = fits[-1] if fits else None
+            fits.append(Fit.of(design, table.offsets, table.counts, self.criterion, smaller))
+        return [
+            self._step(table, fits[k], fits[k + 1], problem.titles[k : k + 2])
+            for k in range(len(fits) - 1)
+        ]
 
     def _step(
         self, table: Table, null: Fit, full: Fit, titles: Sequence[str]

@@ -1,11 +1,14 @@
-"""How often the chi-square test between two log-linear models really rejects.
+"""How often a test between two log-linear models really rejects.
 
-The tables are multinomial. Where they are few enough, all are listed, one for each orbit under the
-relabellings that leave both models unchanged. Otherwise they are drawn.
+The tables are multinomial. Where they are few enough, all are listed. For the chi-square test one
+is enough for each orbit under the relabellings that leave both models unchanged. For the
+conditional test they are sorted into their fibres, which gives every p-value at once. Otherwise
+tables are drawn, and each is tested.
 """
 
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, islice
@@ -13,10 +16,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactstats._common.arguments import flag, probability
+from exactstats._common.arguments import choice, flag, probability
 from exactstats._common.budget import Budget
 from exactstats._common.ladder import Engine, climb, methods_of
-from exactstats._common.methods import AUTO_WORK, FEWEST_DRAWS, MAX_WORK, Method, read_method
+from exactstats._common.methods import (
+    AUTO_WORK,
+    DRAWS,
+    FEWEST_DRAWS,
+    MAX_WORK,
+    Method,
+    Plan,
+    read_method,
+)
 from exactstats._common.sampling import piece_size, simulate
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats, Ints
@@ -24,11 +35,14 @@ from exactstats._common.workers import Progress, Workers, read_progress, read_wo
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats._input.tables import Table
+from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion
-from exactstats.loglinear.problems import Data, read_problem
+from exactstats.loglinear.nested import Settings
+from exactstats.loglinear.problems import Data, Problem, read_problem
 from exactstats.multinomial.support import multinomial_support
 
 _MAX_GROUP = 2000
+_AT_LEVEL = 1 + 1e-7  # a p-value that equals alpha on paper rejects
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ def loglinear_power(
     null: Any,
     full: Any = None,
     *,
+    test: str = "chi-square",
     alpha: float = 0.05,
     lambda_: float | str = 0,
     penalty: float | None = 0.75,
@@ -77,7 +92,7 @@ def loglinear_power(
     workers: Workers = 1,
     progress: bool | None = None,
 ) -> LogLinearPower:
-    """The true rejection rate of ``penalized_loglinear_test(..., method="asymptotic")``.
+    """The true rejection rate of `penalized_loglinear_test`.
 
     Parameters
     ----------
@@ -87,13 +102,16 @@ def loglinear_power(
         The cells' true probabilities, as a table of weights, which are normalised.
     null, full : str or list of margins
         The models, as formulas or margins. ``full=None`` is the saturated model.
+    test : {"chi-square", "conditional"}
+        Whose power: that of ``method="asymptotic"``, or that of the default method. Where the
+        latter samples, it takes 499 draws here at the 5% level, which loses a little power.
     alpha : float
         The nominal level.
     lambda_, penalty, fit_lambda, normalize, structural_zeros, offset, exposure, axes
         As in `penalized_loglinear_test`.
     adjust_df : bool
         Whether each table's degrees of freedom are adjusted for the boundary, as the test's are.
-        False, with ``penalty=None``, is the usual comparison of deviances.
+        False, with ``penalty=None``, is the usual comparison of deviances. For "chi-square" only.
     stacked : bool
         Whether `p_true` is an array of several tables along its first axis, which becomes the last
         of the result. When tables are listed, they all share the fits.
@@ -117,6 +135,8 @@ def loglinear_power(
     (0.0775, 'exact')
     >>> round(loglinear_power(20, p, [[0], [1]]).power, 4)
     0.0572
+    >>> round(loglinear_power(20, p, [[0], [1]], test="conditional").power, 4)
+    0.0
     """
     sizes = read_sizes("n", n)
     statistic = Statistic.power_divergence(lambda_, penalty)
@@ -135,14 +155,16 @@ def loglinear_power(
     table, designs, _ = problems[0]
     criterion.check(designs[0])
     laws = np.array([problem.table.counts / problem.table.counts.sum() for problem in problems])
-    test = _ChiSquareTest(
-        Comparison(designs[0], designs[1], table.offsets, statistic, criterion),
-        probability("alpha", alpha),
-        flag("adjust_df", adjust_df),
-    )
+    comparison = Comparison(designs[0], designs[1], table.offsets, statistic, criterion)
+    alpha, adjust_df = probability("alpha", alpha), flag("adjust_df", adjust_df)
+    rule: _ChiSquareTest | _ConditionalTest = _ChiSquareTest(comparison, alpha, adjust_df)
+    if choice("test", test, ("chi-square", "conditional")) == "conditional":
+        if not adjust_df:
+            raise ValueError("adjust_df=False is for test='chi-square' only; leave it out")
+        rule = _ConditionalTest(comparison, alpha, problems[0])
     power, draws = np.zeros((sizes.size, len(laws))), np.zeros((sizes.size, len(laws)), np.int64)
     for k, size in enumerate(sizes.ravel().tolist()):
-        study = _Study(size, laws, table, test)
+        study = _Study(size, laws, table, rule)
         power[k], draws[k] = climb(_LADDER, study, plan, workers, progress).value
     error = np.where(draws > 0, np.sqrt(power * (1 - power) / np.maximum(draws, 1)), 0.0)
     fields = power, error, np.where(draws > 0, "monte-carlo", "exact"), draws
@@ -155,6 +177,10 @@ class _ChiSquareTest:
     comparison: Comparison
     alpha: float
     adjust_df: bool
+
+    def work(self, means: Floats) -> float:
+        """About how many operations a random table with these `means` takes."""
+        return self.comparison.work + (self.comparison.df_work(means) if self.adjust_df else 0)
 
     def __call__(self, tables: Floats) -> Bools:
         """Which tables are rejected."""
@@ -170,13 +196,66 @@ class _ChiSquareTest:
         return np.asarray((df > 0) & (values >= critical[df]))
 
 
+@dataclass(frozen=True)
+class _ConditionalTest:
+    comparison: Comparison
+    alpha: float
+    problem: Problem
+
+    @property
+    def _plan(self) -> Plan:
+        """Draws enough for 25 of them to lie in the tail, and no listing that costs much more."""
+        draws = max(min(math.ceil(25 / self.alpha) - 1, DRAWS), math.ceil(1 / self.alpha))
+        return Plan(n_resamples=draws, auto_work=5e6 + 2 * draws * self.comparison.work)
+
+    def work(self, means: Floats) -> float:
+        """About how many operations a table takes."""
+        return self._plan.work
+
+    def __call__(self, tables: Floats) -> Bools:
+        """Which tables are rejected."""
+        return np.array([self._pvalue(counts) <= self.alpha * _AT_LEVEL for counts in tables])
+
+    def _pvalue(self, counts: Floats) -> float:
+        plan = replace(self._plan, seed=zlib.crc32(counts.tobytes()))
+        settings = Settings(self.comparison.statistic, self.comparison.criterion, plan, 1, False)
+        problem = self.problem._replace(table=replace(self.problem.table, counts=counts))
+        [(result, _)] = settings.steps(problem)
+        return float(result.pvalue)
+
+
 class _Study(NamedTuple):
     """Tables of `n` cases from each of the `laws`, and the test that they are put to."""
 
     n: int
     laws: Floats
     table: Table
-    test: _ChiSquareTest
+    test: _ChiSquareTest | _ConditionalTest
+
+    def count(self, budget: Budget, each: float) -> float:
+        """The number of tables, if there is room to list them and spend `each` on every one."""
+        n, cells = self.n, self.laws.shape[1]
+        log_size = math.lgamma(n + cells) - math.lgamma(cells) - math.lgamma(n + 1)
+        size = math.exp(min(log_size, 100)) if n < 1e9 else math.inf
+        what = f"listing the tables of n={n:,} cases in {cells:,} cells"
+        budget.spend(size * (20 + 3 * cells + each), what)
+        return size
+
+    def blocks(self, group: Ints, budget: Budget) -> Iterator[tuple[list[Floats], Floats]]:
+        """A table for each orbit under `group`, in pieces, and its chance under each law."""
+        from exactstats._engines.fibres.orbits import first_of_orbits
+
+        support = multinomial_support(self.n, self.laws.shape[1])
+        rows = piece_size(self.test.comparison.work, self.laws.shape[1])
+        with np.errstate(divide="ignore"):
+            log_laws = np.log(self.laws)
+        with Progress(budget.progress, support.size, "table") as bar:
+            for block in support.blocks():
+                chances = np.zeros((len(block), len(self.laws)))
+                tables = first_of_orbits(block, group, log_laws, chances)
+                if len(tables):
+                    yield np.split(tables, range(rows, len(tables), rows)), chances[: len(tables)]
+                bar.advance(len(block))
 
 
 def _symmetries(table: Table, comparison: Comparison, most: float) -> Ints:
@@ -217,38 +296,71 @@ def _relabellings(table: Table) -> Iterator[Ints]:
 
 
 def _listed(study: _Study, budget: Budget) -> tuple[Floats, int]:
-    from exactstats._engines.fibres.orbits import first_of_orbits
-
-    n, laws, table, test = study
-    cells, work = laws.shape[1], test.comparison.work
-    log_size = math.lgamma(n + cells) - math.lgamma(cells) - math.lgamma(n + 1)
-    size = math.exp(min(log_size, 100)) if n < 1e9 else math.inf
-    what = f"listing the tables of n={n:,} cases in {cells:,} cells"
-    budget.spend(size * (20 + 3 * cells), what)
-    group = _symmetries(table, test.comparison, min(_MAX_GROUP, size / 100))
-    budget.spend(1.2 * size / len(group) * work, what)
-
-    support, rows = multinomial_support(n, cells), piece_size(work, cells)
-    with np.errstate(divide="ignore"):
-        log_laws = np.log(laws)
-    power = np.zeros(len(laws))
-    with Progress(budget.progress, support.size, "table") as bar:
-        for block in support.blocks():
-            chances = np.zeros((len(block), len(laws)))
-            tables = first_of_orbits(block, group, log_laws, chances)
-            pieces = [tables[start : start + rows] for start in range(0, len(tables), rows)]
-            if pieces:
-                rejected = np.concatenate(run_tasks(test, pieces, budget.workers))
-                power += rejected @ chances[: len(tables)]
-            bar.advance(len(block))
+    if isinstance(study.test, _ConditionalTest):
+        return _listed_by_fibre(study, budget), 0
+    size, comparison = study.count(budget, 0), study.test.comparison
+    group = _symmetries(study.table, comparison, min(_MAX_GROUP, size / 100))
+    budget.spend(1.2 * size / len(group) * comparison.work, f"refitting {size:,.0f} tables")
+    power = np.zeros(len(study.laws))
+    for pieces, chances in study.blocks(group, budget):
+        power += np.concatenate(run_tasks(study.test, pieces, budget.workers)) @ chances
     return np.minimum(power, 1.0), 0
+
+
+def _listed_by_fibre(study: _Study, budget: Budget) -> Floats:
+    from exactstats._engines.fits.scores import shared_scores
+
+    comparison, cells = study.test.comparison, study.laws.shape[1]
+    null, exposure = comparison.null, np.exp(comparison.offset - comparison.offset.max())
+    assert isinstance(null, MarginDesign)
+    size = study.count(budget, comparison.work + 30 * cells + 300)
+    budget.require(0, size * (100 + 16 * len(study.laws)), "sorting the tables")
+    # A random whole combination of the margins tells the fibres apart.
+    factors = np.random.default_rng(0).integers(
+        2**62 // (study.n * len(null.groups)), size=null.groups.max() + 1
+    )
+    parts = []
+    for pieces, chances in study.blocks(np.arange(cells)[None], budget):
+        tables = np.concatenate(pieces)
+        keys = tables.astype(np.int64) @ factors[null.groups].sum(axis=0)
+        values = np.concatenate(run_tasks(comparison, pieces, budget.workers))
+        parts.append((keys, values, -shared_scores(tables, exposure, math.nan, 0.0), chances))
+    keys, values, log_weights, chances = map(np.concatenate, zip(*parts, strict=True))
+    rejected = _tails_by_fibre(keys, values, log_weights) <= study.test.alpha * _AT_LEVEL
+    return np.asarray(np.minimum(rejected @ chances, 1.0))
+
+
+def _tails_by_fibre(keys: Ints, values: Floats, log_weights: Floats) -> Floats:
+    """For each table, the share of its fibre's weight that has at least its value."""
+    order = np.lexsort((-values, keys))
+    keys, values, log_weights = keys[order], values[order].clip(max=1e300), log_weights[order]
+    opens = np.append(True, keys[1:] != keys[:-1])
+    starts, fibre = np.flatnonzero(opens), np.cumsum(opens) - 1
+    weights = np.exp(log_weights - np.maximum.reduceat(log_weights, starts)[fibre])
+    shares = weights / np.add.reduceat(weights, starts)[fibre]
+    running = np.cumsum(shares)
+    last_tied = np.flatnonzero(
+        np.append(opens[1:] | (-np.diff(values) > 1e-9 * (1 + np.abs(values[1:]))), True)
+    )
+    tails = np.empty(len(order))
+    tails[order] = (
+        running[last_tied[last_tied.searchsorted(np.arange(len(order)))]]
+        - (running - shares)[starts][fibre]
+    )
+    return tails
+
+
+def _why_not_listed(study: _Study) -> str:
+    if isinstance(study.test, _ChiSquareTest) or isinstance(
+        study.test.comparison.null, MarginDesign
+    ):
+        return ""
+    return "the conditional test's power is listed only for a null of margins"
 
 
 def _simulated(study: _Study, budget: Budget) -> tuple[Floats, int]:
     n, laws, _, test = study
-    work = test.comparison.work + 40 * laws.shape[1]
-    if test.adjust_df:
-        work += max(test.comparison.df_work(n * law) for law in laws)
+    work = max(test.work(n * law) for law in laws) + 40 * laws.shape[1]
     if budget.plan.auto:  # no method comes after this one, so the fewest draws may overrun
         budget = replace(budget, work=min(max(AUTO_WORK, FEWEST_DRAWS * work), MAX_WORK))
     runs = [simulate(partial(_rejections, n, p, test), budget, work, len(p)) for p in laws]
@@ -256,9 +368,9 @@ def _simulated(study: _Study, budget: Budget) -> tuple[Floats, int]:
 
 
 def _rejections(
-    n: int, law: Floats, test: _ChiSquareTest, rng: "np.random.Generator", count: int
+    n: int, law: Floats, test: Callable[[Floats], Bools], rng: "np.random.Generator", count: int
 ) -> int:
     return int(test(rng.multinomial(n, law, count).astype(float)).sum())
 
 
-_LADDER = Engine("exact", _listed), Engine("monte-carlo", _simulated)
+_LADDER = Engine("exact", _listed, _why_not_listed), Engine("monte-carlo", _simulated)

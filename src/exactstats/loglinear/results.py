@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from exactstats._common.adjustments import adjusted
 from exactstats._common.errors import TooLargeError
 from exactstats._common.groups import first_of, group_ids
 from exactstats._common.plots import axes_for
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
-from exactstats._input.tables import Table
-from exactstats.loglinear.fitting import Criterion, Fit
-from exactstats.loglinear.fitting import pearson_residuals as pearson_residuals
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from exactstats._input.tables import Table
+    from exactstats.loglinear.fitting import Criterion, Fit
     from exactstats.loglinear.model import PenalizedLogLinearResults
 
 _MAX_PLOTTED = 10_000
@@ -49,11 +49,11 @@ class LogLinearResult(Result):
 
     _columns = ("df", "nominal_df", "deviance")
     _parameters = ("df",)
-    _tables = ("observed", "expected", "residuals")
+    _tables = ("observed", "expected", "residuals", "adjusted_residuals")
     _details = ("nominal_df", "deviance")
-    _cells: Table
-    _fits: tuple[Fit, Fit]
-    _criterion: Criterion
+    _cells: "Table"
+    _fits: "tuple[Fit, Fit]"
+    _criterion: "Criterion"
 
     @property
     def axes(self) -> dict[Hashable, list[Any]]:
@@ -73,8 +73,24 @@ class LogLinearResult(Result):
     @property
     def residuals(self) -> Floats:
         """The null's Pearson residuals, as an array along `axes`; NaN in impossible cells."""
-        values = pearson_residuals(self._cells.counts, self._fits[0].fitted)
-        return self._cells.spread(values, math.nan)
+        return self._cells.spread(self._pearson_residuals(), math.nan)
+
+    @property
+    def adjusted_residuals(self) -> Floats:
+        """The residuals of the null's maximum-likelihood fit over their standard errors, as an
+        array along `axes`; NaN in cells that cannot vary."""
+        return self._cells.spread(self._cell_tests[0], math.nan)
+
+    def _pearson_residuals(self) -> Floats:
+        from exactstats.loglinear.fitting import pearson_residuals
+
+        return pearson_residuals(self._cells.counts, self._fits[0].fitted)
+
+    @cached_property
+    def _cell_tests(self) -> tuple[Floats, Floats]:
+        from exactstats.loglinear.residuals import cell_tests
+
+        return cell_tests(self._cells, self._fits[0])
 
     @cached_property
     def null_fit(self) -> "PenalizedLogLinearResults":
@@ -86,13 +102,27 @@ class LogLinearResult(Result):
         """The full model's fit as statsmodels results, with a row for each possible cell."""
         return self._as_statsmodels(self._fits[1])
 
-    def _as_statsmodels(self, fit: Fit) -> "PenalizedLogLinearResults":
+    def _as_statsmodels(self, fit: "Fit") -> "PenalizedLogLinearResults":
         from exactstats.loglinear.model import results_of
 
         return cast("PenalizedLogLinearResults", results_of(self._cells, fit, self._criterion))
 
-    def cells(self) -> "pd.DataFrame":
-        """A row for each possible cell: its count, both fits, and the null's Pearson residual."""
+    def cells(self, adjust: str | None = "holm") -> "pd.DataFrame":
+        """A row for each possible cell, to find those at fault.
+
+        Parameters
+        ----------
+        adjust : str or None
+            How the p-values are adjusted for their number, by statsmodels' names.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `observed`; the two fits, `expected` and `expected_full`; the null's Pearson `residual`
+            and `adjusted_residual`; and a two-sided `pvalue` and `adjusted_pvalue`. These are exact
+            if the null is independence of two sides, within any strata, and else approximate. They
+            are NaN for a cell that the null's sufficient statistics fix.
+        """
         import pandas as pd
 
         counts, (null, full) = self._cells.counts, self._fits
@@ -100,7 +130,10 @@ class LogLinearResult(Result):
             "observed": counts,
             "expected": null.fitted,
             "expected_full": full.fitted,
-            "residual": pearson_residuals(counts, null.fitted),
+            "residual": self._pearson_residuals(),
+            "adjusted_residual": self._cell_tests[0],
+            "pvalue": self._cell_tests[1],
+            "adjusted_pvalue": adjusted(self._cell_tests[1], adjust),
         }
         return pd.DataFrame(columns, index=self._cells.index())
 
@@ -132,7 +165,7 @@ class LogLinearResult(Result):
             raise TooLargeError(
                 f"a plot shows at most {_MAX_PLOTTED:,} cells; sort cells() instead"
             )
-        residuals = pearson_residuals(table.counts, self._fits[0].fitted)
+        residuals = self._pearson_residuals()
         grid = np.full(shape, math.nan)
         reach = max(np.abs(residuals[np.isfinite(residuals)]).max(initial=0), 3.0)
         grid[y, x] = residuals.clip(-reach, reach)

@@ -2,7 +2,8 @@
 
 R sends a full array of counts with its labels, and each model as either margins or a model matrix
 with a row for each cell. Margins go to the public functions as they are. A matrix needs a formula,
-which is written here from made-up names, so that no label of the user's is ever parsed.
+which is written here from made-up names, so that no label of the user's is ever parsed. Binomial
+fits come as their rows, which are pooled here.
 """
 
 import re
@@ -13,7 +14,6 @@ from typing import Any
 import numpy as np
 
 import exactstats
-from exactstats.r._fields import loglinear_fields, table_fields
 
 Table = dict[str, Any]
 Model = dict[str, Any]
@@ -32,20 +32,16 @@ _STEP_FIELDS = {
 }
 
 
-def independence(counts: Any, **options: Any) -> dict[str, Any]:
-    """`independence_test`."""
-    return table_fields(exactstats.independence_test(counts, **options))
-
-
-def test(table: Table, models: list[Model | None], **options: Any) -> dict[str, Any]:
+def test(table: Table, models: list[Model | None], **options: Any) -> Any:
     """`penalized_loglinear_test`."""
-    return loglinear_fields(_run(exactstats.penalized_loglinear_test, table, models, options))
+    return _run(exactstats.penalized_loglinear_test, table, models, options)
 
 
 def anova(table: Table, models: list[Model | None], **options: Any) -> dict[str, Any]:
     """`loglinear_anova`, as columns."""
     steps = _run(exactstats.loglinear_anova, table, models, options)
     fields = {name: steps[column].to_numpy() for name, column in _STEP_FIELDS.items()}
+    fields["at.floor"] = (fields["B"] > 0) & (fields["p.value"] * (fields["B"] + 1) < 1.5)
     return fields | {"p.bounds": [steps[end].to_numpy() for end in ("pvalue_low", "pvalue_high")]}
 
 
@@ -84,6 +80,8 @@ def fit(
 def _run(
     function: Callable[..., Any], table: Table, models: list[Model | None], options: dict[str, Any]
 ) -> Any:
+    if "successes" in table:
+        return function(*(model and _as_regression(table, model) for model in models), **options)
     if all(model is None or "margins" in model for model in models):
         margins, given = _as_margins(table, models)
         return function(*margins, **given, **options)
@@ -97,6 +95,15 @@ def _run(
         titles |= {f"[a{k}]": f"[{name}]" for k, name in enumerate(table["axes"])}
         made_up = "|".join(map(re.escape, sorted(titles, key=len, reverse=True)))
         raise type(error)(re.sub(made_up, lambda text: titles[text[0]], str(error))) from None
+
+
+def _as_regression(rows: Table, model: Model) -> Any:
+    from exactstats.loglinear.binomial import Regression
+    from exactstats.loglinear.designs import Columns
+
+    columns = Columns(list(map(str, range(model["columns"].shape[1]))), model["columns"])
+    successes, failures, offset = (np.ravel(rows[k]) for k in ("successes", "failures", "offset"))
+    return Regression(model["title"], columns, successes, failures, offset, rows["variables"] or {})
 
 
 def _as_margins(table: Table, models: list[Model | None]) -> tuple[list[Any], dict[str, Any]]:

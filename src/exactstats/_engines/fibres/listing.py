@@ -29,9 +29,9 @@ Layout: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]
 
 
 class Sums(NamedTuple):
-    """Sums of scores, one a column. A count in cell i takes ``rates[i]`` from the slack, once the
-    later scores of its k-th marginal cell have been lowered by ``drops[i, k]``. ``slack[i]`` is what
-    there is before that; the walk fills in all but the first."""
+    """Sums of scores, one a column. A count in cell i takes ``rates[i]`` from the slack, once
+    the later scores of its k-th marginal cell have been lowered by ``drops[i, k]``.
+    ``slack[i + 1]`` is what there is to take; the walk fills in all rows but the first."""
 
     rates: Ints
     drops: Ints
