@@ -78,6 +78,7 @@ def test_the_statistic_is_the_deviance_of_the_pooled_rows():
     assert steps.df.tolist() == [1, 1, 3]
 
 
+@pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:Perfect separation")  # a saturated fit
 def test_one_factor_is_fishers_law():
     frame = pd.DataFrame({"g": ["a", "b"], "s": [9, 2], "f": [1, 8]})
     result = run(binomial("s + f ~ 1", frame), binomial("s + f ~ g", frame))

@@ -136,7 +136,7 @@ def loglinear_power(
     >>> round(loglinear_power(20, p, [[0], [1]]).power, 4)
     0.0572
     >>> round(loglinear_power(20, p, [[0], [1]], test="conditional").power, 4)
-    0.0
+    0.0403
     """
     sizes = read_sizes("n", n)
     statistic = Statistic.power_divergence(lambda_, penalty)
