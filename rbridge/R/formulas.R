@@ -12,7 +12,7 @@ read_problem <- function(models, given) {
     refuse("the models are a mix of ", paste(kinds, collapse = " and "), "; state all in one way")
   }
   problem <- switch(kinds,
-    formulas = from_formulas(models, given),
+    formulas = from_formulas(models, given, saturated),
     margins = from_margins(models, given),
     from_fits(models, given, saturated)
   )
@@ -83,11 +83,11 @@ from_margins <- function(models, given) {
   problem
 }
 
-from_formulas <- function(formulas, given) {
+from_formulas <- function(formulas, given, saturated) {
   data <- given$data
   if (is.null(data) || is_long(data, unlist(lapply(formulas, all.vars)))) {
     models <- lapply(formulas, read_formula, names(data))
-    problem <- formula_rows(models, given)
+    problem <- formula_rows(models, given, saturated)
   } else {
     counts <- read_array(data, given$name)
     axes <- names(axes_of(counts))
@@ -197,7 +197,7 @@ formula_offset <- function(models, data, rows) {
   offsets[[1]]
 }
 
-formula_rows <- function(models, given) {
+formula_rows <- function(models, given, saturated) {
   data <- given$data
   model <- models[[1]]
   if (length(unique(lapply(models, `[[`, "response"))) > 1) {
@@ -217,8 +217,20 @@ formula_rows <- function(models, given) {
     columns, row_counts(model, data, rows), formula_offset(models, data, rows), given,
     keep_levels = length(inside) > 0
   )
+  check_other_columns(data, variables, models, given, saturated)
   problem$numeric <- names(Filter(is.numeric, columns))
   problem
+}
+
+# Warn of a column that the formulas pass over, if it may hold the counts or tell the rows apart.
+check_other_columns <- function(data, variables, models, given, saturated) {
+  if (!is.data.frame(data) || !all(variables %in% names(data))) return()
+  response <- models[[1]]$response
+  offsets <- unlist(lapply(models[[1]]$offsets, all.vars))
+  data <- data[!names(data) %in% setdiff(c(offsets, Filter(is.character, given[-1])), variables)]
+  if (is.null(response)) return(check_rows(data, variables))
+  counts <- intersect(plain_name(response), names(data))
+  if (saturated && length(counts)) check_rows(data, variables, counts)
 }
 
 check_numeric <- function(column, name, plain, bare) {

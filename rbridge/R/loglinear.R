@@ -49,7 +49,7 @@ penalized_loglinear_test <- function(null, full = NULL, data = NULL, lambda = 0,
   title <- sprintf("Log-linear test (%s)", words[2])
   test <- run_test("penalized_loglinear_test", for_engine(problem), options, data.name, words[1],
                    title, like = problem$counts)
-  if (!is.null(problem$counts)) test$observed <- problem$counts
+  if (length(problem$counts) == length(test$observed)) test$observed <- problem$counts
   test[c("null.model", "full.model")] <- problem$titles
   test
 }

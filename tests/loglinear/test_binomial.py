@@ -69,7 +69,7 @@ def test_the_statistic_is_the_deviance_of_the_pooled_rows():
     result = pickle.loads(pickle.dumps(run(cases, penalty=None)))
     assert (result.statistic, result.df) == (close(grouped.deviance, 1e-8), grouped.df_resid)
     cells = result.cells().xs("success", level="outcome")
-    cells = cells.loc[[f"sex={row.sex}, dose={row.dose}" for row in GROUPS.itertuples()]]
+    cells = cells.loc[[f"dose={row.dose}, sex={row.sex}" for row in GROUPS.itertuples()]]
     assert cells.expected.tolist() == close(list(grouped.mu * grouped.model.n_trials), 1e-8)
     studentized = grouped.get_influence().resid_studentized
     assert cells.adjusted_residual.tolist() == close(list(studentized), 1e-6)

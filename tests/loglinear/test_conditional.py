@@ -13,7 +13,7 @@ from exactstats import penalized_loglinear_test as run
 from exactstats.loglinear.sufficient import whole_basis
 from tests.benchmarks import loglinear_levels as study
 from tests.benchmarks.loglinear_levels import SIDES, poisson
-from tests.loglinear.cases import NO_THREE_WAY, glm, random_table
+from tests.loglinear.cases import CONDITIONAL, INDEPENDENT, JOINT, NO_THREE_WAY, glm, random_table
 from tests.oracles import loglinear as oracle
 from tests.support import close
 
@@ -172,3 +172,22 @@ def test_mutual_independence_of_a_large_sparse_table_is_sampled():
     result = independence_test(random_table(np.random.default_rng(0), (30,) * 3, 500))
     assert (result.method, result.pvalue > 0.01) == ("monte-carlo", True)
     assert repr(result).startswith("Test of mutual independence")
+
+
+@pytest.mark.parametrize(
+    ("shape", "null", "full", "lam"),
+    [
+        ((3, 3), SIDES, None, 2 / 3),
+        ((2, 3, 2), CONDITIONAL, None, 1),
+        ((2, 2, 3), JOINT, None, 0),
+        ((2, 2, 3), INDEPENDENT, JOINT, 0),
+        ((2, 2, 3), JOINT, CONDITIONAL, 0),
+    ],
+)
+def test_sums_of_scores_go_by_the_network(shape, null, full, lam, monkeypatch):
+    table = np.random.default_rng(3).multinomial(11, np.ones(math.prod(shape)) / math.prod(shape))
+    table = table.reshape(shape)
+    monkeypatch.setattr("exactstats.loglinear.calibration.MAX_LISTED_CELLS", 0)
+    result = run(null, full, table, lambda_=lam, penalty=None, method="exact")
+    wanted = oracle.conditional_test(table, null, full, lam=lam, penalty=None)
+    assert (*result, result.midpvalue) == close(wanted, 1e-8)

@@ -6,6 +6,7 @@ the deviance would be the same for every table with the null's sufficient statis
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,9 +16,11 @@ import numpy as np
 from exactstats._common.errors import warn
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Floats, Ints
-from exactstats._input.tables import Factor, Table
+from exactstats._input.labels import Factor
+from exactstats._input.tables import Table
 from exactstats.loglinear.designs import BinomialDesign, Columns, Design, MarginDesign
-from exactstats.loglinear.fitted import is_fitted
+from exactstats.loglinear.fitted import frame_of, is_fitted
+from exactstats.loglinear.formulas import Formula
 from exactstats.loglinear.problems import Data, Problem
 
 _FEWEST_TRIALS = 2  # in a pattern, on average, for a model to be checked alone
@@ -154,15 +157,13 @@ def _regression(fit: Any) -> Regression:
             "a model's successes and failures are not whole numbers; give it both as two "
             "columns, or proportions with the numbers of trials as var_weights"
         )
-    columns = Columns(list(model.exog_names), np.array(model.exog, float))
+    formula = Formula.of_model(model, np.arange(len(trials)))
+    assert formula.columns is not None
     offset = getattr(model, "offset", None)
-    return Regression(
-        str(getattr(model, "formula", None) or " + ".join(columns.names)),
-        columns,
-        *np.rint(outcomes),
-        np.zeros(len(trials)) + (0 if offset is None else np.asarray(offset, float)),
-        _variables(model, columns),
-    )
+    offset = np.zeros(len(trials)) + (0 if offset is None else np.asarray(offset, float))
+    successes, failures = np.rint(outcomes)
+    variables = _variables(model, formula, formula.columns)
+    return Regression(formula.text, formula.columns, successes, failures, offset, variables)
 
 
 def _require_plain_logit(fit: Any, model: Any) -> None:
@@ -183,36 +184,11 @@ def _require_plain_logit(fit: Any, model: Any) -> None:
         raise ValueError("a model was fitted under constraints; build them into its columns")
 
 
-def _variables(model: Any, columns: Columns) -> dict[str, Sequence[Any]]:
-    """What tells the patterns apart, from the model's own columns: its frame may have changed."""
-    levels = {}
-    for name, values in zip(columns.names, columns.values.T, strict=True):
-        if ":" in name or np.ptp(values) == 0:
-            continue
-        factor, bracket, level = name.partition("[")
-        if bracket and np.isin(values, (0, 1)).all():
-            known = levels.setdefault(
-                factor, np.full(len(values), _baseline(model, factor), object)
-            )
-            known[values == 1] = level.removeprefix("T.").removesuffix("]")
-        else:
-            levels[name] = values
-    return {name: values.tolist() for name, values in levels.items()}
-
-
-def _baseline(model: Any, factor: str) -> str:
-    """The level of a factor that has no column."""
-    spec = getattr(model.data, "model_spec", None)
-    levels = [
-        info.categories
-        for key, info in getattr(spec, "factor_infos", {}).items()
-        if key.name() == factor
-    ]
-    levels += [
-        state[1].get("categories")
-        for key, state in getattr(spec, "encoder_state", {}).items()
-        if key == factor
-    ]
-    coded = set(model.exog_names)
-    others = [str(v) for v in (levels and levels[0]) or () if f"{factor}[T.{v}]" not in coded]
-    return others[0] if len(others) == 1 else "(baseline)"
+def _variables(model: Any, formula: Formula, columns: Columns) -> dict[str, Sequence[Any]]:
+    """The formula's variables; or the model's own columns, if it has no frame that matches it."""
+    with suppress(ValueError):
+        frame = None if formula.spec is None else frame_of(model, formula, [*formula.variables])
+        if frame is not None:
+            return {name: frame[name].tolist() for name in frame if name in formula.variables}
+    pairs = zip(columns.names, columns.values.T, strict=True)
+    return {name: values.tolist() for name, values in pairs if np.ptp(values)}

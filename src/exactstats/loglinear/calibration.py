@@ -1,6 +1,7 @@
 """From a statistic to its p-value, by the best method that fits the budget.
 
-1. Exact: list the tables with the null's sufficient statistics, and refit each.
+1. Exact: list the tables with the null's sufficient statistics, and refit each. If the statistic
+   is a sum of scores over two-way tables, the network does without either.
 2. The chi-square limit, if every expected count is ample.
 3. Monte Carlo: draw such tables, directly or by a Markov chain, which holds the level too. If they
    do not fit the budget, fewer of them get ten times as much.
@@ -19,11 +20,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
+from exactstats._common.groups import first_of, totals_by
 from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, methods_of
 from exactstats._common.methods import AMPLE, FEWEST_DRAWS
 from exactstats._common.pvalues import PValue, chi_square_tail
@@ -37,6 +39,9 @@ from exactstats.loglinear.fibres import Fibre, canonical
 from exactstats.loglinear.fitting import Comparison
 from exactstats.loglinear.sufficient import fibre_of
 from exactstats.loglinear.walks import PIECES, walked_pvalue
+
+if TYPE_CHECKING:
+    from exactstats._engines.network.tables import Stack
 
 Value = TypeVar("Value")
 
@@ -73,6 +78,30 @@ class Calibration:
             return Fibre(design, self.table.counts, self.likeliest)
         assert self.columns is not None
         return fibre_of(self.null, self.columns, self.table, self.likeliest)
+
+    @cached_property
+    def strata(self) -> list[Floats] | None:
+        """Two-way tables, if the statistic is the sum of their ordinary ones for independence.
+
+        For the likelihood ratio that is also so when a decomposable full model joins two sides in
+        just one of its margins: the tables are then those of that margin.
+        """
+        null, full, statistic = self.null, self.comparison.full, self.comparison.statistic
+        ordinary = statistic.spec == replace(statistic, penalty=None).spec
+        if not (ordinary and self.comparison.criterion.is_likelihood):
+            return None
+        if not isinstance(null, MarginDesign) or null.chain is None or np.ptp(self.table.offsets):
+            return None
+        counts = self.table.counts
+        if not full.saturated:
+            if statistic.lam or not isinstance(full, MarginDesign) or full.chain is None:
+                return None
+            joined, *others = full.beyond(null)
+            if others:
+                return None
+            ids, sides = full.ids(joined), [set(joined) & set(margin) for margin in null.margins]
+            null, counts = MarginDesign(null.codes[:, first_of(ids)], sides), totals_by(ids, counts)
+        return null.strata and [counts[cells] for cells in null.strata]
 
     @cached_property
     def conditional(self) -> Comparison:
@@ -122,6 +151,24 @@ def _why_no_bootstrap(test: Calibration) -> str:
 def _require_countable(test: Calibration) -> None:
     if test.table.counts.sum() > MAX_COUNT:
         raise Declined("the counts total more than the limit of 2**53")
+
+
+def _why_no_network(test: Calibration) -> str:
+    reason = "the network takes only ordinary tests of independence (penalty=None) within strata"
+    return _why_no_fibre(test) or ("" if test.strata else reason)
+
+
+def _stack(test: Calibration) -> "Stack":
+    from exactstats._engines.network.tables import Stack
+
+    _require_countable(test)
+    return Stack.of(test.strata or (), test.comparison.statistic.spec)
+
+
+def _by_network(test: Calibration, budget: Budget) -> PValue:
+    from exactstats._engines.network.tables import exact_tail
+
+    return exact_tail(_stack(test), budget)
 
 
 def _conditioning(test: Calibration, budget: Budget) -> tuple[Fibre, str]:
@@ -235,6 +282,7 @@ def _last_effort(engine: Engine[Calibration, PValue]) -> Engine[Calibration, PVa
 
 
 LADDER: tuple[Engine[Calibration, PValue], ...] = (
+    Engine("exact", _by_network, _why_no_network),
     Engine("exact", _listed, _why_no_listing),
     Engine("asymptotic", _limit, _why_not_ample, named=False),
     _MONTE_CARLO,

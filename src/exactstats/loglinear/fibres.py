@@ -14,7 +14,7 @@ Ctrl-C arrives while it is unpacking one.
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -129,7 +129,7 @@ class Fibre:
             from scipy.sparse import csr_array
 
             starts, members = (part.astype(np.int64) for part in self._design.members)
-            margins = csr_array((np.ones(len(members)), members, starts))
+            margins: Any = csr_array((np.ones(len(members)), members, starts))
             found = linprog(scores, A_eq=margins, b_eq=self._margins / self._margins.max())
             if found.success:
                 scores = scores - np.rint(found.eqlin.marginals).astype(np.int64)[groups].sum(
@@ -207,7 +207,7 @@ class Fibre:
         in a small part of a table, as the factors of a regression can; sparseness aside."""
         design = self._design
         if self.scores or len(design.margins) < 3:
-            return self.scores > 0
+            return bool(self.scores)
         axes = sorted(set().union(*design.margins))
         whole = np.prod(design.codes[axes].max(axis=1) + 1.0)
         return bool(2 * self.cells < whole and np.median(self.fitted) >= 1)

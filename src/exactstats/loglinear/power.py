@@ -232,7 +232,7 @@ class _Study(NamedTuple):
     table: Table
     test: _ChiSquareTest | _ConditionalTest
 
-    def count(self, budget: Budget, each: float) -> float:
+    def size(self, budget: Budget, each: float) -> float:
         """The number of tables, if there is room to list them and spend `each` on every one."""
         n, cells = self.n, self.laws.shape[1]
         log_size = math.lgamma(n + cells) - math.lgamma(cells) - math.lgamma(n + 1)
@@ -298,7 +298,7 @@ def _relabellings(table: Table) -> Iterator[Ints]:
 def _listed(study: _Study, budget: Budget) -> tuple[Floats, int]:
     if isinstance(study.test, _ConditionalTest):
         return _listed_by_fibre(study, budget), 0
-    size, comparison = study.count(budget, 0), study.test.comparison
+    size, comparison = study.size(budget, 0), study.test.comparison
     group = _symmetries(study.table, comparison, min(_MAX_GROUP, size / 100))
     budget.spend(1.2 * size / len(group) * comparison.work, f"refitting {size:,.0f} tables")
     power = np.zeros(len(study.laws))
@@ -313,7 +313,7 @@ def _listed_by_fibre(study: _Study, budget: Budget) -> Floats:
     comparison, cells = study.test.comparison, study.laws.shape[1]
     null, exposure = comparison.null, np.exp(comparison.offset - comparison.offset.max())
     assert isinstance(null, MarginDesign)
-    size = study.count(budget, comparison.work + 30 * cells + 300)
+    size = study.size(budget, comparison.work + 30 * cells + 300)
     budget.require(0, size * (100 + 16 * len(study.laws)), "sorting the tables")
     # A random whole combination of the margins tells the fibres apart.
     factors = np.random.default_rng(0).integers(

@@ -17,7 +17,8 @@ import numpy as np
 
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Floats, Ints
-from exactstats._input.tables import Factor, Table
+from exactstats._input.labels import Factor
+from exactstats._input.tables import Table
 from exactstats.loglinear.designs import Design
 from exactstats.loglinear.fibres import Fibre, canonical
 

@@ -24,6 +24,7 @@ HOLE, DETOUR = 0.5, 64  # tuning: any positive values keep the law
 _LOG_HOLE = log(HOLE)
 _LOG_FACTORIALS = np.array([lgamma(count + 1) for count in range(1024)])
 _NO_HOLE = -1
+_SURE = 1e-6  # a gain that needs no draw; not 0, where rounding would decide which draws are used
 
 
 class Steps(NamedTuple):
@@ -100,7 +101,7 @@ def walk(
                         c = cells[k]
                         gain += _log_weight(table[c] + times * steps[k], means[c], log_means[c])
                         gain -= _log_weight(table[c], means[c], log_means[c])
-                    if gain >= 0 or rng.random() < exp(gain):
+                    if gain > _SURE or rng.random() < exp(gain):
                         for k in range(starts[move], starts[move + 1]):
                             table[cells[k]] += times * steps[k]
                         taken[length, 0], taken[length, 1] = move, times

@@ -5,7 +5,7 @@ All of it is a function of the design and the fit, and so of the sufficient stat
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,9 @@ class Lattice:
     """The moves that keep `statistics`, among cells with these positive `means`."""
 
     def __init__(self, statistics: Statistics, means: Floats) -> None:
-        self.statistics, self.means = statistics, means
-        cost = np.log1p(1 / means)
+        # Rounded, so that means that are equal on paper break their ties in one way.
+        self.statistics, self.means = statistics, means.clip(1e-30).astype(np.float32).astype(float)
+        cost = np.log1p(1 / self.means)
         self._cost = cost + np.median(cost) / 4
         self._each = min(max(_POOL // len(means), 8), 50)  # moves of the pool for each cell
 
@@ -126,7 +127,7 @@ class Lattice:
         moves = csr_array((steps / root[cells], cells, starts), (len(starts) - 1, size))
         starts, cells, weights = self.statistics
         columns = csr_array((weights * root[cells], cells, starts), (len(starts) - 1, size))
-        rows = vstack([moves[self._is_short(self._pool)], columns], format="csr")
+        rows: Any = vstack([moves[self._is_short(self._pool)], columns], format="csr")
         rows = rows.multiply(rows.power(2).sum(axis=1)[:, None] ** -0.5).tocsr()
         target = np.random.default_rng(0).normal(size=size)
         left = lsqr(rows.T, target, atol=1e-10, btol=1e-7, iter_lim=500)[3]

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 
 Layout: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]
 
@@ -39,6 +39,7 @@ class Sums(NamedTuple):
 
 
 @inner
+@in_place
 def _bounds(layout: Layout, left: Ints, i: int) -> tuple[int, int]:
     groups, places, ends, members = layout
     low, high = 0, left[groups[i, 0]]
@@ -58,6 +59,7 @@ def _bounds(layout: Layout, left: Ints, i: int) -> tuple[int, int]:
 
 
 @inner
+@in_place
 def _narrowed(
     sums: Sums, groups: NDArray[Any], left: Ints, i: int, before: int, low: int, high: int
 ) -> tuple[int, int]:
@@ -78,6 +80,7 @@ def _narrowed(
 
 
 @inner
+@in_place
 def _place(groups: NDArray[Any], left: Ints, i: int, count: int) -> None:
     for k in range(groups.shape[1]):
         left[groups[i, k]] -= count

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from exactstats._engines.jit import Bools, Floats, Ints, inner, kernel
+from exactstats._engines.jit import Bools, Floats, Ints, in_place, inner, kernel
 
 MAX_STEP = 2**24
 """The largest step of a move, and weight of a cell. Sums of their products then fit in 64 bits."""
@@ -56,6 +56,7 @@ class Moves(NamedTuple):
 
 
 @inner
+@in_place
 def _subtract(moves: Moves, cost: Floats, i: int, j: int, times: int) -> int:
     """Build move i less `times` move j in the spare row, or say why there is no room for it."""
     cells, steps, lengths, sizes = moves
@@ -86,6 +87,7 @@ def _subtract(moves: Moves, cost: Floats, i: int, j: int, times: int) -> int:
 
 
 @inner
+@in_place
 def _keep(moves: Moves, i: int) -> None:
     """Replace move i by the one in the spare row."""
     cells, steps, lengths, sizes = moves
@@ -95,6 +97,7 @@ def _keep(moves: Moves, i: int) -> None:
 
 
 @inner
+@in_place
 def _nearest_multiple(moves: Moves, cost: Floats, i: int, j: int) -> float:
     """The real multiple of move j that leaves the least of move i."""
     cells, steps, lengths, sizes = moves
@@ -110,6 +113,7 @@ def _nearest_multiple(moves: Moves, cost: Floats, i: int, j: int) -> float:
 
 
 @inner
+@in_place
 def _leader(sizes: Floats, change: Ints, live: Ints, below: int) -> int:
     """Of the `live` moves whose change is under `below`, the shortest with the largest; or -1."""
     best, height = -1, 0
