@@ -5,6 +5,7 @@ Each function returns the p-value and the mid-p value as fractions.
 
 import itertools
 import math
+import operator
 from collections import Counter
 from fractions import Fraction
 
@@ -122,3 +123,24 @@ def symmetry(table, lam):
             for (t, w), (more, ways) in itertools.product(before.items(), own):
                 law[min(t + more, 10**60)] += w * ways
     return tail(law.items(), observed, slack=10**6)
+
+
+def trend_in_two_rows(table, v):
+    """The two-sided p-value alone, column by column, for tables too large to list."""
+    sizes, events = [a + b for a, b in zip(*table, strict=True)], sum(table[1])
+    law = {(0, 0): 1}
+    for j in sorted(range(len(sizes)), key=sizes.__getitem__)[:-1]:
+        law, before = Counter(), law
+        for x in range(min(sizes[j], events) + 1):
+            ways = math.comb(sizes[j], x)
+            for (k, t), w in before.items():
+                law[k + x, t + v[j] * x] += w * ways
+    j = sorted(range(len(sizes)), key=sizes.__getitem__)[-1]
+    ways = [math.comb(sizes[j], events - k) for k in range(events + 1)]
+    mean = Fraction(events * sum(map(operator.mul, sizes, v)), sum(sizes))
+    outcomes = (
+        (abs(t + v[j] * (events - k) - mean), w * ways[k])
+        for (k, t), w in law.items()
+        if k <= events
+    )
+    return tail(outcomes, abs(sum(map(operator.mul, table[1], v)) - mean))[0]

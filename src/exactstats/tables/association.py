@@ -77,7 +77,8 @@ class Association:
             )
         rank = free
         if not (rows.all(axis=1) & columns.all(axis=1)).any():
-            plain = _covariance(Margins.of(1.0 * np.unique(self.margins.expected() > 0, axis=0)))
+            filled = np.unique(self.margins.expected() > 0, axis=0)
+            plain = _covariance(Margins.of(filled.astype(float)))
             rank = int(np.linalg.matrix_rank(plain, rtol=1e-11, hermitian=True))
         covariance = _covariance(self.margins)
         spread = np.sqrt(covariance.diagonal())

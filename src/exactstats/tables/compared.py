@@ -158,7 +158,8 @@ class ComparedResult(OddsResult):
             return values
         import pandas as pd
 
-        return pd.DataFrame(values, *indexes_of(self._crosstab))
+        rows, columns = indexes_of(self._crosstab)
+        return pd.DataFrame(values, rows, columns)
 
 
 def indexes_of(table: Crosstab) -> "list[pd.Index[Any]]":

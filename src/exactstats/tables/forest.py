@@ -36,10 +36,12 @@ def plot_forest(
     ax.hlines(places, lows, highs, color=["C0"] * len(strata) + ["C3"], lw=1.5 / math.sqrt(step))
     shown = (values[:, 0] > 0) & (values[:, 0] < math.inf)
     areas = 15 + 65 * strata["n"].to_numpy() / strata["n"].max()
-    ax.scatter(estimates[:-1], places[:-1], areas * shown[:-1] / step, "C0", "s", zorder=3)
+    ax.scatter(
+        estimates[:-1], places[:-1], s=areas * shown[:-1] / step, c="C0", marker="s", zorder=3
+    )
     if shown[-1]:
         ax.axvline(estimates[-1], color="C3", lw=1, ls=":")
-        ax.scatter(estimates[-1], places[-1], 60, "C3", "D", zorder=3)
+        ax.scatter(estimates[-1], places[-1], s=60, c="C3", marker="D", zorder=3)
     for ends, edge, arrow in ((lows, left, "<"), (highs, right, ">")):
         ax.plot(
             ends[ends == edge], places[ends == edge], arrow, color="0.4", ms=5 / math.sqrt(step)

@@ -20,12 +20,13 @@ from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.types import Floats
-from exactstats._engines.network.stage_bounds import chernoff, rounded_tail
+from exactstats._engines.network.stage_bounds import chernoff, outwards, rounded_tail
 from exactstats._engines.network.stages import Stage, Stages, stage_engine
 from exactstats._engines.numerics import TIE
 from exactstats._engines.urn_tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
 from exactstats._engines.urns import Urns, log_masses
 from exactstats.tables.margins import chi_square_limit
+from exactstats.tables.odds import mantel_haenszel
 
 _PICK_WORK = 60.0  # to draw one stratum's table, or one class of a multinomial
 
@@ -71,8 +72,7 @@ class Homogeneity:
     def fitted(self) -> Floats:
         """The tables with the strata's margins whose odds ratio is Mantel and Haenszel's."""
         (a, b), (c, d) = self.tables.transpose(1, 2, 0)
-        n = a + b + c + d
-        odds = (a * d / n).sum() / (b * c / n).sum()
+        odds = mantel_haenszel(self.tables)
         return np.stack([*_diagonal(a, b, c, d, odds), *_diagonal(b, a, d, c, 1 / odds)])
 
     @cached_property
@@ -124,12 +124,12 @@ def _stages(problem: Homogeneity, budget: Budget) -> Stages:
 
 
 def _bounded(problem: Homogeneity, budget: Budget) -> PValue:
-    return rounded_tail(_stages(problem, budget), budget, 2.0)
+    return rounded_tail(_stages(problem, budget), budget)
 
 
 def _crude_bounds(problem: Homogeneity, budget: Budget) -> tuple[float, float]:
     high = chernoff(_stages(problem, budget), problem.fit.log_sum, budget)
-    return problem.log_probability - 2 * problem.slack, high
+    return outwards(problem.fit.log_tables, -1) - problem.fit.log_sum, high
 
 
 def _sampled(problem: Homogeneity, budget: Budget) -> PValue:

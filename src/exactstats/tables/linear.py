@@ -7,10 +7,11 @@ the test its reach, and outcomes that tie on paper tie in doubles.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,12 +22,16 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats, Ints
-from exactstats._engines.network.stages import Stage, Stages, exact_tail
+from exactstats._engines.network.paths import Tail
+from exactstats._engines.network.stage_bounds import outwards
+from exactstats._engines.network.stage_grids import grid_tail
+from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, exact_tail
 from exactstats._engines.numerics import EPS, TIE, log_add
 from exactstats._engines.urn_tails import Cut, Sum, pooled
 from exactstats.tables.margins import Margins, normal_limit
 
 _FINEST_GRID = 10**6
+_SEARCH_STEPS = 200
 _RARITY = Statistic(0.0, by_probability=True)  # minus twice the log Poisson weight, but for a shift
 
 
@@ -76,7 +81,7 @@ class Trend:
             product *= totals @ np.square(scores - totals @ scores / n)
         return math.sqrt(product / (n - 1))
 
-    @property
+    @cached_property
     def z(self) -> float:
         """T in standard units."""
         return float(Fraction(self.observed) - self.mean) / self.spread
@@ -93,12 +98,22 @@ class Trend:
         size += np.abs(self.u) @ self.table @ np.abs(self.v)
         return float(TIE * self.spread + 8 * EPS * size)
 
+    @cached_property
     def tails(self) -> list[tuple[int, float]]:
         """The extreme outcomes, as pairs of a side and a t: those with ``side * (T - t) >= 0``."""
         if self.alternative != "two-sided":
             return [(1 if self.alternative == "greater" else -1, self.observed)]
         low, high = sorted((self.observed, float(2 * self.mean - Fraction(self.observed))))
-        return [(-1, low), (1, high)]
+        ends = ((-1, low), (1, high))
+        return [(side, t) for side, t in ends if side * t <= self._greatest(side) + self.slack]
+
+    def _greatest(self, side: int) -> float:
+        """The greatest ``side * T``, which pairs the cases' scores in the order of their ranks."""
+        (rows,), (columns,) = self.margins
+        row_ends, column_ends = rows[::side].cumsum(), columns.cumsum()
+        ends = np.union1d(row_ends, column_ends)
+        u, v = self.u[::side][row_ends.searchsorted(ends)], self.v[column_ends.searchsorted(ends)]
+        return side * float(np.diff(ends, prepend=0) @ (u * v))
 
     def limit(self) -> PValue:
         """The usual approximation."""
@@ -129,7 +144,7 @@ def _on_grid(scores: Floats) -> Floats:
     while steps <= _FINEST_GRID:
         off = np.abs(shares - np.rint(shares * steps) / steps) > error
         if not off.any():
-            return np.rint(shares * steps)
+            return np.asarray(np.rint(shares * steps))
         finer = Fraction(shares[off][0] * steps).limit_denominator(_FINEST_GRID // steps)
         if finer.denominator == 1:
             break
@@ -165,31 +180,90 @@ def _ways_to_fill(total: int, limits: Ints, last: int, budget: Budget) -> Ints:
     return np.column_stack([counts, left])
 
 
-def _exact(problem: Trend, budget: Budget) -> PValue:
-    tails, slack = problem.tails(), problem.slack
-    if problem.table.shape == (2, 2):
-        return _fourfold(problem, budget)
+def _by_network(problem: Trend, budget: Budget) -> PValue:
+    def tail(stages: Stages) -> Tail:
+        found = exact_tail(stages, budget)
+        beyond = 2 * found.midpvalue - found.pvalue
+        return Tail(found.logpvalue, math.log(beyond) if beyond > 0 else -math.inf)
+
+    return _both_tails(problem, tail, budget)
+
+
+def _by_convolution(problem: Trend, budget: Budget) -> PValue:
+    return _both_tails(problem, lambda stages: grid_tail(stages, budget, NEGLIGIBLE), budget)
+
+
+def _not_on_a_grid(problem: Trend) -> str:
+    """A convolution's cost grows with the span of the scores, and the network's with their number.
+    The line between them is tuning."""
+    v = problem.v
+    suited = len(problem.u) == 2 and v[-1] - v[0] <= 8.0 ** min(len(v) - 3, 7) / 2
+    return "" if suited and not (v % 1).any() else "the scores suit no convolution"
+
+
+def _both_tails(problem: Trend, tail: Callable[[Stages], Tail], budget: Budget) -> PValue:
+    """Add up the one or two tails. Engines take upper ones, so a lower one is turned over."""
     stages, total = _columns(problem, budget)
-    rarity, found = min(problem.z**2 / 2, 500) * (len(tails) == 2), []
+    tails, found = problem.tails, Tail(-math.inf, -math.inf)
     for side, t in tails:
         turned = [stage._replace(score=side * stage.score) for stage in stages]
-        found.append(exact_tail(Stages(turned, total, side * t, slack, rarity), budget))
-    if len(found) == 1:
-        return found[0]
-    log_p, mid = log_add(*(one.logpvalue for one in found)), sum(one.midpvalue for one in found)
-    if tails[1][1] - tails[0][1] <= 2 * slack:  # T is its mean, and both tails hold the ties
-        mid = 1 - math.expm1(log_p) / 2
-    return PValue.exact(log_p, math.log(mid) if mid else -math.inf)
+        rarity = min(problem.z**2 / 2, 500) if side * (t - problem.mean) > 0 else 0.0
+        more = tail(Stages(turned, total, side * t, problem.slack, rarity))
+        found = Tail(*map(log_add, found[:2], more[:2]))
+    if len(tails) == 2 and tails[1][1] - tails[0][1] <= 2 * problem.slack:
+        found = found._replace(with_ties=0.0)  # T is its mean, and both tails hold the ties
+    return found.pvalue()
 
 
 def _fourfold(problem: Trend, budget: Budget) -> PValue:
     """T is then the first cell, but for a shift."""
-    (urns, s), tails = pooled(problem.table), problem.tails()
-    if len(tails) == 1:
-        return Sum(urns, budget).pvalue([Cut(s, tails[0][0])])
+    urns, s = pooled(problem.table)
+    if problem.alternative != "two-sided":
+        return Sum(urns, budget).pvalue([Cut(s, problem.tails[0][0])])
     gap = 2 * (problem.mean - Fraction(problem.observed))
     side, steps = -1 if gap > 0 else 1, max(math.ceil(abs(gap)), 1)
     return Sum(urns, budget).pvalue([Cut(s, side), Cut(s - side * steps, -side, steps == abs(gap))])
+
+
+def _crude_bounds(problem: Trend, budget: Budget) -> tuple[float, float]:
+    """The chance of the observed table, and Chernoff's bound on each tail."""
+    (rows,), (columns,) = problem.margins
+    n = problem.margins.totals
+
+    def log_weight(counts: Any, means: Any) -> float:
+        return float(_RARITY.scores(counts, means).sum()) / -2
+
+    log_rows = log_weight(rows, rows) - log_weight(n, n)  # the chance of those totals
+    low = log_weight(problem.table, problem.margins.expected()[0]) - log_weight(columns, columns)
+    high = np.logaddexp.reduce([_chernoff(problem, side, t, budget) for side, t in problem.tails])
+    return outwards(low - log_rows, -1), outwards(float(high) - log_rows, 1)
+
+
+def _chernoff(problem: Trend, side: int, t: float, budget: Budget) -> float:
+    """The log of a bound on the chance that independent multinomial columns reach t and have the
+    row totals. Any rate >= 0 for T and any tilts for the rows give one, so the search may stop
+    anywhere."""
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp
+
+    (rows,), (columns,) = problem.margins
+    budget.spend(_SEARCH_STEPS * (2e5 + 50 * problem.table.size), "the bound")
+    scores, t = side * np.outer(problem.u, problem.v), side * t - problem.slack
+    units = np.append(rows**-0.5, 1 / problem.spread)
+
+    def log_bound(scaled: Floats) -> tuple[float, Floats]:
+        tilts, rate = (scaled * units)[:-1], scaled[-1] * units[-1]
+        exponents = (np.log(rows / rows.sum()) + tilts)[:, None] + rate * scores
+        log_sums = logsumexp(exponents, axis=0)
+        means = columns * np.exp(exponents - log_sums)
+        terms = np.concatenate([columns * log_sums, -tilts * rows, [-rate * t]])
+        rounding = 16 * EPS * (np.abs(terms).sum() + columns @ (1 + np.abs(exponents).max(axis=0)))
+        slopes = np.append(means.sum(axis=1) - rows, (means * scores).sum() - t)
+        return math.fsum(terms) + rounding, slopes * units
+
+    limits = [(None, None)] * len(rows) + [(0, None)]
+    options: Any = {"maxfun": _SEARCH_STEPS}
+    return float(minimize(log_bound, 0 * units, jac=True, bounds=limits, options=options).fun)
 
 
 def _sampled(problem: Trend, budget: Budget) -> PValue:
@@ -199,11 +273,13 @@ def _sampled(problem: Trend, budget: Budget) -> PValue:
 
 def _hits(problem: Trend, rng: "np.random.Generator", size: int) -> int:
     drawn = problem.margins.draw(rng, size)[:, 0] @ problem.v @ problem.u
-    extreme = [side * (drawn - t) >= -problem.slack for side, t in problem.tails()]
+    extreme = [side * (drawn - t) >= -problem.slack for side, t in problem.tails]
     return int(np.count_nonzero(np.any(extreme, axis=0)))
 
 
 LADDER: tuple[Engine[Trend, PValue], ...] = (
-    Engine("exact", _exact),
-    *later_rungs(Trend.limit, Trend.least_expected, _sampled),
+    Engine("exact", _fourfold, lambda problem: "the table is not 2 x 2" * (len(problem.v) > 2)),
+    Engine("exact", _by_convolution, _not_on_a_grid),
+    Engine("exact", _by_network),
+    *later_rungs(Trend.limit, Trend.least_expected, _sampled, _crude_bounds),
 )

@@ -71,7 +71,7 @@ class Margins(NamedTuple):
     @property
     def entries(self) -> int:
         """The cells of all the tables."""
-        return self.rows.size * self.columns.shape[1]
+        return self.rows.size * len(self.columns.T)
 
     def expected(self) -> Floats:
         """The mean of each cell. An empty table has zeros."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.arguments import choice, probability
+from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel
 from exactstats._engines.urn_tails import as_urns, pooled, work_of
 from exactstats._engines.urns import fit_tilts
@@ -49,6 +50,14 @@ def odds_interval(
     chances = {"two-sided": (miss / 2, miss / 2), "less": (0.0, miss), "greater": (miss, 0.0)}
     above, below = chances[choice("alternative", alternative, ALTERNATIVES)]
     return ConfidenceInterval(*_fit(tables, common, above, below)[1:])
+
+
+def mantel_haenszel(tables: Floats) -> float:
+    """Mantel and Haenszel's estimate of the odds ratio that these strata share."""
+    (a, b), (c, d) = tables.transpose(1, 2, 0)
+    n = np.maximum(a + b + c + d, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float((a * d / n).sum() / (b * c / n).sum())
 
 
 def _fit(tables: Any, common: bool, above: float, below: float) -> list[Any]:

@@ -40,7 +40,12 @@ class StrataResult(OddsResult):
     _strata: Crosstab  # rows, columns and strata
     _columns: tuple[str, ...] = ("df", "n_strata")
     _parameters = ("df",)
-    _details = ("alternative", "n_dropped")
+    _details = ("alternative", "n_dropped", "mh_odds_ratio")
+
+    @property
+    def mh_odds_ratio(self) -> float | None:
+        """Mantel and Haenszel's own estimate, for comparison with `odds_ratio`."""
+        return None if self._fourfold is None else odds.mantel_haenszel(self._fourfold)
 
     def strata(self, confidence_level: float = 0.95) -> "pd.DataFrame":
         """One row for each 2 x 2 stratum: its ``n``, its own ``odds_ratio``, and the ends ``low``
@@ -67,7 +72,7 @@ class StrataResult(OddsResult):
         return lines
 
 
-class StratifiedResult(StrataResult, ComparedResult):
+class StratifiedResult(StrataResult, ComparedResult):  # type: ignore[misc]
     """The Cochran-Mantel-Haenszel test. `observed`, `expected`, the residuals, `cells()` and
     `plot()` are of the table summed over the strata, given the margins of each."""
 
@@ -217,7 +222,7 @@ def _without_spare_lines(strata: Crosstab) -> Crosstab:
         return strata
     counts, levels = strata.counts, list(strata.levels)
     for axis in (0, 1):
-        filled = counts.any(axis=(1 - axis, 2))
+        filled = counts.sum(axis=(1 - axis, 2)) > 0
         kept = np.sort(np.argsort(~filled, kind="stable")[: max(filled.sum(), 2)])
         if len(kept) < len(filled):
             counts, levels[axis] = counts.take(kept, axis), [levels[axis][k] for k in kept]

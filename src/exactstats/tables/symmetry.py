@@ -23,7 +23,7 @@ from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
-from exactstats._engines.network.stage_bounds import chernoff, rounded_tail, widened
+from exactstats._engines.network.stage_bounds import chernoff, outwards, rounded_tail, widened
 from exactstats._engines.network.stages import Stage, Stages, exact_tail
 from exactstats._engines.numerics import TIE
 from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
@@ -240,11 +240,11 @@ def _exact(problem: Symmetry, budget: Budget) -> PValue:
 def _bounded(problem: Symmetry, budget: Budget) -> PValue:
     if len(problem.sums) == 1:
         return widened(_exact(problem, budget))
-    return rounded_tail(_stages(problem, budget), budget, 0.5)
+    return rounded_tail(_stages(problem, budget), budget)
 
 
 def _crude_bounds(problem: Symmetry, budget: Budget) -> tuple[float, float]:
-    return problem.log_probability * (1 + TIE), chernoff(_stages(problem, budget), 0.0, budget)
+    return outwards(problem.log_probability, -1), chernoff(_stages(problem, budget), 0.0, budget)
 
 
 def _sampled(problem: Symmetry, budget: Budget) -> PValue:

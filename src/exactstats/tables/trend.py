@@ -39,7 +39,7 @@ class TrendResult(ComparedResult):
     correlation: float
     row_scores: Floats
     column_scores: Floats
-    _columns = _estimates = ("correlation",)
+    _columns = ("correlation",)
     _details = ("alternative", *_SCORES)
 
     def _moments(self) -> tuple[Floats, Floats]:
@@ -137,6 +137,7 @@ def trend_test(
         asymptotic_pvalue=limit,
         _title=f"{'Cochran-Armitage' if 2 in shape else 'Linear-by-linear'} test of trend",
         _crosstab=found,
+        _estimates=("odds_ratio" if shape == (2, 2) else "correlation",),
         _fourfold=rising[None] if shape == (2, 2) else None,
     )
 

@@ -2,7 +2,8 @@
 
 Many stages are dear because their partial sums are nearly all distinct. Round every score down to
 a grid, and the sums merge into no more than the grid has points, while no path's sum rises: the
-exact tail of that problem is a lower bound. Rounding up gives an upper one.
+tail of that problem is a lower bound. Rounding up gives an upper one. There may be at most one
+total, and the weights must be probabilities under which it is likely.
 """
 
 import math
@@ -11,82 +12,75 @@ import numpy as np
 
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue
-from exactstats._engines.network.stages import Stages, exact_tail
+from exactstats._engines.network.stage_grids import Centred, centred, grid_tail
+from exactstats._engines.network.stage_tilts import flatten
+from exactstats._engines.network.stages import Stages
 from exactstats._engines.numerics import TIE
 
 _ROUNDING = 1e-9
-"""A guarantee: relatively, `exact_tail` cuts under 1e-12, and a sum of positive terms or of logs
-loses about 1e-16 a term. Bounds on a log are moved outwards by this much of its size."""
+"""A guarantee. All sums are of positive terms, and lose about 1e-16 of themselves for each stage
+and move on the way; a log weight is off by a few 1e-16 of its size. So the log of a bound is moved
+outwards by this much, and by this share of itself."""
 
 
-def rounded_tail(problem: Stages, budget: Budget, decay: float) -> PValue:
-    """Bounds within the plan's tolerance, or `Declined`.
-
-    `decay` is a guess at how fast the log of the tail falls for each unit of score.
-    """
-    plan, slack = budget.plan, _slack(problem)
-    if math.isinf(problem.observed):
-        raise Declined("an infinite statistic cannot be rounded")
-    unit = 1.8 * plan.rtol / (decay * max(len(problem.stages), 1))
-    while unit > 4 * slack:
-        reach = (problem.observed - slack) / unit
+def rounded_tail(problem: Stages, budget: Budget) -> PValue:
+    """Bounds within the plan's tolerance, or `Declined`."""
+    plan, t = budget.plan, _threshold(problem)
+    flat, rate, _ = _centred(problem, budget)
+    weight = np.exp(flat.log_weight)
+    gaps = flat.score - flat.by_move(flat.by_stage(np.add, weight * flat.score))
+    decay = rate + 0.8 / math.sqrt(weight @ gaps**2 + 1e-9)  # of the log tail, for a unit of score
+    unit, negligible = 1.5 * plan.rtol / (decay * len(problem.stages)), 4 - math.log(plan.rtol)
+    for _ in range(4):
+        if abs(t) > 1e12 * unit:
+            break
         low, high = (
-            exact_tail(_rounded(problem, unit, reach, way), budget).logpvalue for way in (-1, 1)
+            grid_tail(_rounded(problem, unit, way), budget, negligible).with_ties
+            for way in (np.floor, np.ceil)
         )
-        low, high = _outwards(low, -1), _outwards(high, 1)
+        low, high = outwards(low, -1), outwards(min(high + math.exp(-negligible), 0.0), 1)
         middle = float(np.logaddexp(low, high)) - math.log(2)
         width = math.tanh((high - low) / 2)  # the half-width over the middle
-        if width <= plan.rtol or (width - plan.rtol) * math.exp(middle) <= plan.atol:
+        if (width - plan.rtol) * math.exp(middle) <= plan.atol:
             return PValue.bounded(low, middle, high)
         unit *= min(0.9 * plan.rtol / width, 0.7)
-    raise Declined("too many outcomes tie with the data for bounds as tight as that")
-
-
-def _rounded(problem: Stages, unit: float, reach: float, way: int) -> Stages:
-    to_grid = np.ceil if way > 0 else np.floor
-    stages = [stage._replace(score=to_grid(stage.score / unit)) for stage in problem.stages]
-    return problem._replace(stages=stages, observed=math.ceil(reach), slack=0.25)
+    raise Declined("too many outcomes lie beside the data for bounds as tight as that")
 
 
 def chernoff(problem: Stages, log_chance: float, budget: Budget) -> float:
-    """The log of an upper bound, for stages whose weights are probabilities under which the total
-    has the log chance `log_chance`. Moves may be left out if they are negligible beside the tail.
+    """The log of an upper bound that is quick to find, given the log chance of the total.
 
-    For any rate >= 0, the joint chance of the tail and the total is at most
-    ``E exp(rate * (sum of scores - observed))``. Its log is convex in the rate.
+    Under the tilt the tail's chance is at most 1, and none of its paths gains more than one that
+    just reaches the observed score when the tilt is undone.
     """
-    score = np.concatenate([stage.score for stage in problem.stages])
-    log_weight = np.concatenate([stage.log_weight for stage in problem.stages])
-    if not (np.isfinite(score).all() and math.isfinite(problem.observed)):
-        raise Declined("an infinite statistic has no moments")
-    sizes = np.array([len(stage.score) for stage in problem.stages])
-    starts, t = sizes.cumsum() - sizes, problem.observed - _slack(problem)
-    low, high, rate, best = 0.0, math.inf, 0.25, 0.0
-    for _ in range(24):
-        budget.spend(20 * len(score), "the bound")
-        tilted = log_weight + rate * score
-        tops = np.maximum.reduceat(tilted, starts)
-        weight = np.exp(tilted - tops.repeat(sizes))
-        sums = np.add.reduceat(weight, starts)
-        rounding = _ROUNDING * (1 + rate * abs(t))
-        best = min(best, float((tops + np.log(sums)).sum()) - rate * t + rounding)
-        mean = (np.add.reduceat(weight * score, starts) / sums).sum()
-        low, high = (rate, high) if mean < t else (low, rate)
-        rate = min((low + high) / 2, 2 * rate)
-    return _outwards(best - log_chance, 1)
+    return outwards(_centred(problem, budget).log_factor - log_chance, 1)
 
 
-def _slack(problem: Stages) -> float:
-    return TIE * max(abs(problem.observed), 1) if problem.slack is None else problem.slack
-
-
-def _outwards(log_bound: float, way: int) -> float:
-    return (
-        log_bound + way * _ROUNDING * (1 + abs(log_bound)) if log_bound > -math.inf else log_bound
-    )
+def outwards(log_bound: float, way: int) -> float:
+    """The log of a bound, moved up if `way` is 1 and down if it is -1, to allow for rounding."""
+    return log_bound + way * _ROUNDING * (1 + abs(log_bound))
 
 
 def widened(exact: PValue) -> PValue:
     """An exact p-value as bounds, for a caller who named that method."""
     log_p = exact.logpvalue
-    return PValue.bounded(_outwards(log_p, -1), log_p, _outwards(log_p, 1))
+    return PValue.bounded(outwards(log_p, -1), log_p, outwards(log_p, 1))
+
+
+def _threshold(problem: Stages) -> float:
+    """The least sum that counts as reaching the observed one."""
+    t = problem.observed
+    return t - (TIE * max(abs(t), 1) if problem.slack is None else problem.slack)
+
+
+def _centred(problem: Stages, budget: Budget) -> Centred:
+    total = np.asarray(problem.total, np.int64)
+    flat = flatten(problem.stages, len(total), budget)
+    if not np.isfinite(flat.score).all():
+        raise Declined("a statistic that can be infinite has no such bounds")
+    return centred(flat, total, _threshold(problem), budget)
+
+
+def _rounded(problem: Stages, unit: float, to_grid: np.ufunc) -> Stages:
+    stages = [stage._replace(score=to_grid(stage.score / unit)) for stage in problem.stages]
+    return problem._replace(stages=stages, observed=math.ceil(_threshold(problem) / unit))

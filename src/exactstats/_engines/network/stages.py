@@ -15,7 +15,7 @@ says how often k occurs, and the step is (x, k x). A test supplies the stages an
 """
 
 from collections.abc import Callable, Sequence
-from math import inf, log, pi
+from math import inf, log
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -27,6 +27,8 @@ from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.network.paths import Layer, Tail, tail_of_paths
 from exactstats._engines.network.stage_layers import Moves, Nodes, Survey, advance, survey
+from exactstats._engines.network.stage_tilts import Flat, flatten, tilted
+from exactstats._engines.network.stage_tilts import Stage as Stage
 from exactstats._engines.numerics import TIE, log_add
 
 Problem = TypeVar("Problem")
@@ -38,18 +40,6 @@ _PLAIN_DEPTH = 650.0  # a guarantee: doubles hold weights down to exp(-708)
 _FIRST_MARGIN = 14.0  # tuning: room for the number of edges cut, and for a p-value of about 0.01
 _EDGE_WORK, _HASHED_WORK, _NODE_WORK = 5.0, 25.0, 40.0
 _EDGE_BYTES = 40
-
-
-class Stage(NamedTuple):
-    """The moves among which one stage chooses. They are quickest in the order of their steps.
-
-    `step` has a row for each move; or a number, if the total is one; or is None, if there is no
-    total. Weights need no scaling, and a score may be negative or plus infinity.
-    """
-
-    step: Ints | None
-    score: Floats
-    log_weight: Floats
 
 
 class Stages(NamedTuple):
@@ -64,21 +54,6 @@ class Stages(NamedTuple):
     observed: float
     slack: float | None = None
     rarity: float = 0.0
-
-
-class _Flat(NamedTuple):
-    """All the moves, end to end. Stage i has those from ``start[i]`` up to ``start[i + 1]``."""
-
-    start: Ints
-    step: Ints
-    score: Floats
-    log_weight: Floats
-
-    def by_stage(self, combine: np.ufunc, values: Any) -> Any:
-        return combine.reduceat(values, self.start[:-1])
-
-    def by_move(self, values: Any) -> Any:
-        return values.repeat(self.start[1:] - self.start[:-1], axis=0)
 
 
 class _Network(NamedTuple):
@@ -113,11 +88,11 @@ def exact_tail(problem: Stages, budget: Budget) -> PValue:
     if not len(problem.stages):
         return PValue.certain(1.0, "exact", mid=0.5)
     total, t = np.asarray(problem.total, np.int64), float(problem.observed)
-    flat = _flatten(problem.stages, len(total), budget)
+    flat = flatten(problem.stages, len(total), budget)
     slack = TIE * max(abs(t), 1) if problem.slack is None else problem.slack
     if t == inf:  # all infinite sums tie
         flat, t, slack = flat._replace(score=1.0 * (flat.score == inf)), 1.0, 0.25
-    flat, log_chance = _tilted(flat, total, budget)
+    flat, log_chance, _ = tilted(flat, total, budget)
     depth = NEGLIGIBLE + _FIRST_MARGIN + problem.rarity - log_chance
     while True:
         network = _network(flat, total, t + slack, depth, budget)
@@ -138,50 +113,6 @@ def exact_tail(problem: Stages, budget: Budget) -> PValue:
     return Tail(with_ties - network.whole, without_ties - network.whole).pvalue()
 
 
-def _flatten(stages: Sequence[Stage], dims: int, budget: Budget) -> _Flat:
-    start = np.cumsum([0, *(len(stage.score) for stage in stages)])
-    moves = int(start[-1])
-    budget.require(2e4 * len(stages), 40 * (dims + 2) * moves, "the stages")
-    steps: Any = [np.reshape(stage.step, (-1, dims)) for stage in stages] if dims else None
-    return _Flat(
-        start,
-        np.concatenate(steps, dtype=np.int64) if dims else np.zeros((moves, 0), np.int64),
-        np.concatenate([stage.score for stage in stages], dtype=float),
-        np.concatenate([stage.log_weight for stage in stages], dtype=float),
-    )
-
-
-def _tilted(flat: _Flat, total: Ints, budget: Budget) -> tuple[_Flat, float]:
-    """Weights under which the steps' mean is within a standard deviation of `total`, by Newton's
-    method, and a guess at the log of the total's chance. Any tilt would give the same answer."""
-    log_weight, ridge = _scaled(flat, flat.log_weight)[0], np.eye(len(total))
-    for _ in range(40):
-        budget.spend(len(log_weight) * (50 + 10 * len(total)), "the stages")
-        weight = np.exp(log_weight)[:, None]
-        means = flat.by_stage(np.add, weight * flat.step)
-        centred, gap = flat.step - flat.by_move(means), total - means.sum(axis=0)
-        covariance = centred.T @ (weight * centred)
-        tilt = np.linalg.solve(covariance + (1e-3 + 1e-12 * covariance.trace()) * ridge, gap)
-        if tilt @ gap <= 1:
-            break
-        for _ in range(60):  # halve the tilt until it makes the total likelier
-            tried, log_sums = _scaled(flat, log_weight + centred @ tilt)
-            if log_sums.sum() < tilt @ gap:
-                log_weight = tried
-                break
-            tilt /= 2
-    spread = np.linalg.eigvalsh(covariance).clip(0)
-    return flat._replace(log_weight=log_weight), -float(np.log1p(2 * pi * spread).sum()) / 2
-
-
-def _scaled(flat: _Flat, log_weight: Floats) -> tuple[Floats, Floats]:
-    """The log weights less the log of their stage's sum, and those logs."""
-    top = flat.by_stage(np.maximum, log_weight)
-    lowered = log_weight - flat.by_move(top)
-    rest = np.log(flat.by_stage(np.add, np.exp(lowered)))
-    return lowered - flat.by_move(rest), top + rest
-
-
 def _after(values: Any) -> Any:
     """For each stage, the sum of the values of those that follow it."""
     sums = np.zeros_like(values)
@@ -189,11 +120,11 @@ def _after(values: Any) -> Any:
     return sums
 
 
-def _network(flat: _Flat, total: Ints, passing: float, depth: float, budget: Budget) -> _Network:
+def _network(flat: Flat, total: Ints, passing: float, depth: float, budget: Budget) -> _Network:
     """Carry the nodes through all the stages. A path that scores over `passing` is sure."""
     kept = flat.log_weight >= -depth
     trimmed = float(np.logaddexp.reduce(flat.log_weight[~kept], initial=-inf))
-    flat = _Flat(np.append(0, kept.cumsum())[flat.start], *(part[kept] for part in flat[1:]))
+    flat = Flat(np.append(0, kept.cumsum())[flat.start], *(part[kept] for part in flat[1:]))
     low = total - _after(flat.by_stage(np.maximum, flat.step))
     high = total - _after(flat.by_stage(np.minimum, flat.step))
     limits = (passing - _after(flat.by_stage(np.minimum, flat.score))).tolist()

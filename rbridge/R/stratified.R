@@ -1,0 +1,124 @@
+# Tests of strata, of trend and of symmetry. Their first arguments are those of mantelhaen.test(),
+# prop.trend.test() and mcnemar.test(), in the same order.
+
+stratified_test <- function(x, y = NULL, z = NULL, alternative = c("two.sided", "greater", "less"),
+                            correct = TRUE, exact = TRUE, conf.level = 0.95,
+                            test = c("association", "homogeneity"), method = "auto", data = NULL,
+                            subset = NULL, na.rm = TRUE, workers = 1, progress = NULL, ...) {
+  names <- c(x = name_of(substitute(x)), y = name_of(substitute(y)), z = name_of(substitute(z)))
+  table <- read_table(x, y, z, data, substitute(subset), flag(na.rm, "na.rm"), names)
+  test <- choice(test, c("association", "homogeneity"), "test")
+  options <- keywords(
+    test = test, alternative = read_alternative(alternative), correction = flag(correct, "correct"),
+    workers = workers, progress = progress, method = base_method(method, ..., exact = exact)
+  )
+  options$strata_axis <- strata_axes(table$data)
+  found <- run_test(
+    "stratified_test", list(x = table$data), options, table$name, statistic = "probability",
+    estimate = "common odds ratio", conf.level = conf.level,
+    null.value = if (test == "association") 1
+  )
+  if (test == "association") {
+    symbols <- c("Mantel-Haenszel X-squared", "Cochran-Mantel-Haenszel M^2")
+    names(found$statistic) <- symbols[1 + is.null(found$estimate)]
+  }
+  without_idle_sides(found)
+}
+
+# The strata are all dimensions after the second, which Python counts from 0. A list has none.
+strata_axes <- function(data) {
+  rank <- length(dim(if (is.null(attr(data, "kind"))) data else data$values))
+  if (rank == 2) {
+    refuse("x has no strata; pass a third dimension, z, or a formula such as y ~ x | stratum")
+  }
+  if (rank > 2) as.list(seq(2L, rank - 1L))
+}
+
+# print() would state an alternative even for a test that has no sides.
+without_idle_sides <- function(test) {
+  if (is.null(test$null.value)) test$alternative <- NULL
+  test
+}
+
+trend_test <- function(x, y = NULL, score = NULL, n = NULL, row.scores = NULL, column.scores = NULL,
+                       alternative = c("two.sided", "greater", "less"), conf.level = 0.95,
+                       method = "auto", data = NULL, subset = NULL, na.rm = TRUE, workers = 1,
+                       progress = NULL, ...) {
+  names <- c(x = name_of(substitute(x)), y = name_of(substitute(y)), n = name_of(substitute(n)))
+  if (is.null(n) && is.null(score)) {
+    refuse_events_and_trials(x, y)
+    table <- read_table(x, y, NULL, data, substitute(subset), flag(na.rm, "na.rm"), names)
+  } else {
+    others <- list(row.scores, column.scores, data, substitute(subset))
+    table <- events_table(x, y, n, score, names, others)
+    column.scores <- table$score
+  }
+  options <- keywords(
+    alternative = read_alternative(alternative), workers = workers, progress = progress,
+    method = base_method(method, ...)
+  )
+  options$row_scores <- read_scores(row.scores, "row.scores")
+  options$column_scores <- read_scores(column.scores, "column.scores")
+  found <- run_test(
+    "trend_test", list(x = table$data), options, table$name, statistic = "z",
+    conf.level = conf.level, null.value = 0
+  )
+  if (!is.null(found$conf.int)) found$null.value[] <- 1  # the estimate is then an odds ratio
+  found
+}
+
+read_scores <- function(scores, name) {
+  if (is.character(scores)) return(choice(scores, "midrank", name))
+  if (!is.null(scores)) labelled(`names<-`(numbers(scores, name), names(scores)), name)
+}
+
+# Two short vectors of counts are more likely a renamed call of prop.trend.test() than cases.
+refuse_events_and_trials <- function(x, y) {
+  vectors <- is.numeric(x) && is.numeric(y) && length(dim(x)) < 2 && length(x) == length(y)
+  if (vectors && all(x >= 0 & x <= y & x %% 1 == 0 & y %% 1 == 0, na.rm = TRUE)) {
+    refuse(
+      "x and y may be counts of events and of trials, or two labels for each case; for counts ",
+      "name the second, as in trend_test(x, n = trials), and for labels pass factor(x)"
+    )
+  }
+}
+
+# The 2 x c table of prop.trend.test()'s arguments. If `n` has no name it arrives as `y`; and if it
+# has one, so does a `score` without a name.
+events_table <- function(x, y, n, score, names, others) {
+  trials <- names[[if (is.null(n)) "y" else "n"]]
+  given <- Filter(Negate(is.null), list(n, y, score))
+  if (is.null(c(n, y)) || length(given) > 2 || !all(vapply(others, is.null, NA))) {
+    refuse("n and score go with a vector of events alone; for a table, pass row.scores or ",
+           "column.scores")
+  }
+  events <- amounts(x, "x", "leave that group out")
+  n <- amounts(given[[1]], "n", "leave that group out")
+  score <- if (length(given) > 1) unname(given[[2]]) else seq_along(events)
+  if (length(n) != length(events) || (is.numeric(score) && length(score) != length(events))) {
+    refuse("x has ", length(events), " groups; pass as many in n and in score")
+  }
+  if (any(events > n)) refuse(entry(x, "x", events > n), ", which is more than n; pass the trials")
+  groups <- if (is.null(names(x)) || is.character(score)) seq_along(events) else names(x)
+  levels <- list(outcome = c("no event", "event"), group = groups)
+  counts <- matrix(c(n - events, events), 2, byrow = TRUE, dimnames = levels)
+  list(data = as_crosstab(counts), name = paste(names[["x"]], "out of", trials), score = score)
+}
+
+symmetry_test <- function(x, y = NULL, correct = TRUE, lambda = "pearson",
+                          alternative = c("two.sided", "greater", "less"), conf.level = 0.95,
+                          method = "auto", data = NULL, subset = NULL, na.rm = TRUE, workers = 1,
+                          progress = NULL, ...) {
+  names <- c(x = name_of(substitute(x)), y = name_of(substitute(y)))
+  table <- read_table(x, y, NULL, data, substitute(subset), flag(na.rm, "na.rm"), names)
+  options <- keywords(
+    lambda = lambda, alternative = read_alternative(alternative),
+    correction = flag(correct, "correct"), workers = workers, progress = progress,
+    method = base_method(method, ...)
+  )
+  symbol <- sub("X-squared", "McNemar's chi-squared", divergence_names(lambda, NULL)[1])
+  without_idle_sides(run_test(
+    "symmetry_test", list(x = table$data), options, table$name, statistic = symbol,
+    conf.level = conf.level, null.value = 1
+  ))
+}
