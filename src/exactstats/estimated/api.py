@@ -1,0 +1,303 @@
+"""The test of a law whose parameters are estimated from the data."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactstats._common.errors import TooLargeError
+from exactstats._common.ladder import LAST_EFFORT, Engine, climb, methods_of, warn_of
+from exactstats._common.methods import Method, read_method
+from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.statistics import Statistic
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats.estimated.bootstrap import Refitted, rough_fit
+from exactstats.estimated.ladder import LIMIT, conditional
+from exactstats.estimated.laws import (
+    TINY,
+    Family,
+    centre_of,
+    likely_values,
+    log_chances,
+    read_family,
+)
+from exactstats.estimated.result import FittedLawResult
+from exactstats.estimated.sample import Sample, limits, read_sample
+from exactstats.estimated.series import Series, SeriesTest
+
+_MOST_CELLS = 10**5
+_CUT_AT = ((1e-12, 2000), (1e-6, 2000), (1e-3, _MOST_CELLS))
+"""A given law's tails are pooled from where a value's expected count falls under the first of these
+that leaves no more cells than stand beside it."""
+
+_BOOTSTRAPPED = (
+    "{reason}, so the p-value is from a parametric bootstrap that refits each draw, whose level is "
+    "approximate; pass method='bootstrap' to accept it"
+)
+
+
+def goodness_of_fit_exact(
+    dist: Any,
+    *,
+    data: Any = None,
+    counts: Any = None,
+    known_params: Any = None,
+    bins: Any = None,
+    lambda_: float | str | None = 0,
+    method: Method = "auto",
+    nan_policy: str = "raise",
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> FittedLawResult:
+    """Test the fit of a law, such as Poisson's, whose parameters are estimated from the data.
+
+    For "poisson" and "geom", and for "binom" and "nbinom" with ``n`` known, the test conditions on
+    the sum of the observations, and is exact. With nothing to estimate it is the multinomial test.
+    Any other law, and counts of classes such as "5+", get a bootstrap that refits each draw.
+
+    Parameters
+    ----------
+    dist : str or scipy.stats distribution
+        The law, or its name in `scipy.stats`. A frozen law has nothing to estimate.
+    data : array_like
+        The observations. Pass either this or `counts`.
+    counts : array_like, dict or Series
+        How often each value occurs: by label, or else from the start of the support, which for
+        "geom" is 1. Labels may be classes, such as "3-4", "5+" or pandas' intervals. For a
+        continuous law, counts without labels are those of `bins`.
+    known_params : dict, optional
+        The parameters that are not to be estimated. ``loc`` is 0 unless it is given, or is None,
+        or the law is continuous and has no lower end, as "norm" has none.
+    bins : array_like or int, optional
+        The edges of classes, as in `numpy.histogram`; the outer classes reach to the ends of the
+        support. By default every value is a cell. A continuous law needs edges, or a number of
+        equally likely classes.
+    lambda_ : float or str
+        The statistic, as in `power_divergence_exact`. The default is the likelihood ratio G.
+    method : str, ExactMethod, scipy.stats.MonteCarloMethod or ParametricBootstrap
+        "auto" takes the best method that fits about a second of work. "exact", "bounded",
+        "monte-carlo" (draws from the exact law), "bootstrap" and "asymptotic" run or raise.
+    nan_policy : {"raise", "omit"}
+        Whether missing observations are an error or are left out.
+    workers, progress
+        As in `power_divergence_exact`.
+
+    Returns
+    -------
+    FittedLawResult
+        A tuple ``(statistic, pvalue)`` with further fields, ``params`` among them.
+
+    Warns
+    -----
+    ApproximationWarning
+        If "auto" had to sample, to bootstrap or to take the limit.
+
+    Examples
+    --------
+    Deaths by horse kick in 200 corps-years of the Prussian cavalry:
+
+    >>> goodness_of_fit_exact("poisson", counts=[109, 65, 22, 3, 1])
+    Fit of a poisson law (likelihood ratio G)
+      estimates          mu = 0.61
+      statistic          0.868221
+      df                 3
+      pvalue             0.915844 (exact)
+      asymptotic_pvalue  0.833089
+    """
+    family, statistic = read_family(dist, known_params), Statistic.power_divergence(lambda_, None)
+    plan = read_method(method, methods_of(_LADDER))
+    workers, progress = read_workers(workers), read_progress(progress)
+    sample = read_sample(family, data, counts, bins, nan_policy)
+    if sample.cuts is None and not family.discrete:
+        sample = _equally_likely(family, sample, int(bins))
+    _check_cells(family, sample, statistic)
+    if not family.free:
+        return _given_law(family, sample, statistic, method, workers, progress)
+
+    fit = Fit(family, sample, statistic)
+    if (series := fit.series) is not None:
+        estimates = {family.free[0]: series.law.estimate}
+        if series.law.variance == 0:  # all values are at one end of the support, as they must be
+            fields = PValue.certain(1.0, plan.name, mid=0.5).fields()
+            return _result(fit, 0.0, estimates, series.law, fields)
+    pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
+    warn_of([caveat])
+    if series is not None and pvalue.method != "bootstrap":
+        return _result(fit, series.t, estimates, series.law, pvalue.fields())
+    law = fit.refitted.law
+    estimates = {name: float(law.params[name]) for name in family.free}
+    return _result(fit, fit.refitted.t, estimates, law, pvalue.fields())
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A family and a sample, and the tests that they allow."""
+
+    family: Family
+    sample: Sample
+    statistic: Statistic
+    reach: tuple[float, float] | None = None  # the values past which a given law's are pooled
+
+    @cached_property
+    def series(self) -> SeriesTest | None:
+        """The conditional test, if there is one."""
+        if self.unconditional():
+            return None
+        values, counts, cuts = self.sample.values, self.sample.counts, self.sample.cuts
+        assert values is not None
+        law = Series.fit(self.family, self.sample)
+        return SeriesTest(law, values, counts, cuts, self.statistic, self.df)
+
+    @cached_property
+    def refitted(self) -> Refitted:
+        """The fit by maximum likelihood, and its bootstrap."""
+        free = len(self.family.free)
+        if self.sample.cuts is not None and self.df < 1:
+            raise ValueError(
+                f"there are {self.df + 1 + free} classes, which leave nothing to test once "
+                f"{self.family.name}'s {', '.join(self.family.free)} is fitted; use at least "
+                f"{free + 2} classes"
+            )
+        return Refitted.of(self.family, self.sample, self.statistic)
+
+    @cached_property
+    def shown(self) -> tuple[Floats, int]:
+        """The cuts between the cells that a result lists, and the cells that the limit counts.
+
+        Without classes, those run from the least value seen to the greatest, or to an end of the
+        support that is near. One more cell on each side holds all that is further out.
+        """
+        sample = self.sample
+        if sample.cuts is not None:
+            return sample.cuts, len(sample.cuts) + 1
+        assert sample.values is not None
+        low, high = self.reach or self.family.support()
+        values = sample.values.clip(low, high)
+        first = low if values[0] - low <= 10 else values[0]
+        last = high if high - values[-1] <= 10 and high == self.family.support()[1] else values[-1]
+        if last - first < _MOST_CELLS:
+            cuts = np.arange(first, last + 2)
+        else:
+            cuts = np.union1d(values, values + 1)
+        return cuts[(cuts > low) & (cuts <= high)], int(last - first + 1)
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom of the chi-square limit."""
+        return max(self.shown[1] - 1 - len(self.family.free), 0)
+
+    def unconditional(self) -> str:
+        """Why there is no exact test, or ""."""
+        family = self.family
+        if not family.sum_suffices:
+            return f"{family.name} has no exact test when {' and '.join(family.free)} must be fitted"
+        if self.sample.values is None:
+            return "counts by class hide the sum of the values, which an exact test needs"
+        return ""
+
+    def limit(self) -> PValue:
+        """The chi-square approximation."""
+        t = (self.series or self.refitted).t
+        return PValue.asymptotic(*map(float, chi_square_tail(t, self.df)))
+
+
+def _bootstrap(fit: Fit, budget: Any) -> PValue:
+    return fit.refitted.pvalue(budget)
+
+
+_LADDER: tuple[Engine[Fit, PValue], ...] = (
+    *conditional(lambda fit: fit.series, Fit.unconditional),
+    Engine("bootstrap", _bootstrap, caveat=_BOOTSTRAPPED),
+    Engine("bootstrap", _bootstrap, caveat=_BOOTSTRAPPED, effort=LAST_EFFORT, named=False),
+    LIMIT,
+)
+
+
+def _equally_likely(family: Family, sample: Sample, classes: int) -> Sample:
+    """Classes of equal chance under SciPy's fit to the raw values."""
+    if classes > _MOST_CELLS:
+        raise TooLargeError(f"bins={classes} is too many classes; pass at most {_MOST_CELLS:,}")
+    law = family.at(rough_fit(family, sample) if family.free else {})
+    cuts = law.dist.ppf(np.arange(1, classes) / classes, **law.params)
+    return replace(sample, cuts=np.unique(cuts))
+
+
+def _check_cells(family: Family, sample: Sample, statistic: Statistic) -> None:
+    low, high = family.support()
+    if sample.cuts is None and statistic.lam <= -1 and high - low == math.inf:
+        raise ValueError(
+            f"lambda_={statistic.lam:g} makes an empty cell's score infinite, and {family.name} "
+            "always has empty cells; pass lambda_ over -1, or pool the values with bins"
+        )
+
+
+def _given_law(
+    family: Family,
+    sample: Sample,
+    statistic: Statistic,
+    method: Method,
+    workers: Workers,
+    progress: bool | None,
+) -> FittedLawResult:
+    """The multinomial test. Which cells it has depends on the law and n, not on what was seen."""
+    from exactstats.multinomial.api import power_divergence_exact
+
+    law, support, cuts, reach = family.at({}), family.support(), sample.cuts, None
+    if cuts is None:
+        reach = _reach(family, sample.n)
+        cuts = np.arange(reach[0], reach[1]) + 1
+    chances = np.exp(log_chances(law, family.discrete, *limits(cuts, support, family.discrete)))
+    fit = Fit(family, sample, statistic, reach)
+    test = power_divergence_exact(
+        sample.in_classes(cuts),
+        p=np.where(chances > 0, np.maximum(chances, TINY), 0),
+        lambda_=statistic.lam,
+        method=method,
+        workers=workers,
+        progress=progress,
+    )
+    names = PValue.certain(1.0, "exact").fields()
+    fields = {name: getattr(test, name) for name in names} | {"pvalue": float(test.pvalue)}
+    if method == "asymptotic":
+        limit = chi_square_tail(float(test.statistic), fit.df)  # tiny cells add no freedom
+        fields = PValue.asymptotic(*map(float, limit)).fields()
+    return _result(fit, float(test.statistic), {}, law, fields)
+
+
+def _reach(family: Family, n: float) -> tuple[float, float]:
+    """The first and the last cell of a given law, which take in all the values beyond them."""
+    law, (low, high) = family.at({}), family.support()
+    if high - low < 100:
+        return low, high
+    for expected, most in _CUT_AT:
+        floor = math.log(expected / n)
+        if found := likely_values(law.logpmf, centre_of(law), (low, high), floor, most):
+            return max(found[0][0] - 1, low), min(found[0][-1] + 1, high)
+    raise TooLargeError(
+        f"this {family.name} law is spread over more than {_MOST_CELLS:,} values, or too thinly "
+        f"for {n:,.0f} observations; pool the values with bins"
+    )
+
+
+def _result(
+    fit: Fit, t: float, estimates: dict[str, float], law: Any, fields: dict[str, Any]
+) -> FittedLawResult:
+    family, cuts = fit.family, fit.shown[0]
+    ends = limits(cuts, family.support(), family.discrete)
+    values = family.known | estimates
+    whole = {name for name, parameter in family.parameters.items() if parameter.whole}
+    return FittedLawResult(
+        t,
+        **fields,
+        df=fit.df,
+        params={k: int(values[k]) if k in whole else values[k] for k in family.parameters},
+        estimates=estimates,
+        _discrete=family.discrete,
+        _limits=ends,
+        _counts=fit.sample.in_classes(cuts),
+        _chances=law if isinstance(law, Series) else np.exp(log_chances(law, family.discrete, *ends)),
+        _title=f"Fit of a {family.name} law ({fit.statistic.title})",
+    )

@@ -1,0 +1,260 @@
+"""The fit of any law by maximum likelihood, and a parametric bootstrap that refits each draw.
+
+The likelihood is that of the cells' counts, so data and draws are fitted alike, however they were
+recorded, and the chi-square limit loses one degree of freedom for each parameter. SciPy's own fits
+take milliseconds each. Here Newton's method runs on all the draws of a piece at once, with
+differences for derivatives, on parameters that are mapped onto the whole line.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import combinations, product
+from typing import Any, Self
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.pvalues import PValue
+from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.statistics import Statistic
+from exactstats._common.types import Bools, Floats
+from exactstats.estimated.laws import (
+    Family,
+    Member,
+    bounded,
+    centre_of,
+    likely_values,
+    log_chances,
+    unbounded,
+)
+from exactstats.estimated.sample import Sample, limits
+from exactstats.estimated.scoring import Tally
+
+_DIFFERENCE = 2e-4
+_LONGEST_STEP = 3.0
+_FURTHEST = 36.0  # past this, a chance would round to 1
+_SETTLED = 1e-9  # a gain in log-likelihood that is not worth a step
+_TIE = 1e-6  # a guarantee: refitted statistics are good to far less than this, relatively
+_GRID = np.arange(-12.0, 13.0, 2.0) + 0.3
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A `family` on the classes between `cuts`, or on every whole number if there are none.
+
+    A point is a row of free parameters, on the whole line. `loc` is measured in `unit`s from
+    `origin`, so that a step means the same whatever the data's scale.
+    """
+
+    family: Family
+    cuts: Floats | None
+    origin: float = 0.0
+    unit: float = 1.0
+
+    def law(self, points: Floats) -> Member:
+        """The law at a point, or the laws at rows of them."""
+        estimates = {}
+        for name, u in zip(self.family.free, points.T, strict=True):
+            value = bounded(u, self.family.parameters[name])
+            value = value * self.unit if name in ("loc", "scale") else value
+            estimates[name] = value + self.origin if name == "loc" else value
+        return self.family.at(estimates)
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Where each class begins and ends."""
+        assert self.cuts is not None
+        return limits(self.cuts, self.family.support(), self.family.discrete)
+
+    def log_chances(self, tally: Tally, points: Floats) -> Floats:
+        """The log chance of each occupied cell, under its own sample's point."""
+        laws = self.law(points).where(tally.sample)
+        with np.errstate(all="ignore"):
+            if self.cuts is None:
+                return np.asarray(laws.logpmf(tally.cell))
+            begin, end = self.limits
+            return log_chances(laws, self.family.discrete, begin[tally.cell], end[tally.cell])
+
+    def at(self, tally: Tally, points: Floats) -> Floats:
+        """Each sample's log-likelihood at its point."""
+        found = tally.sums(tally.count * self.log_chances(tally, points))
+        return np.where(np.isnan(found), -math.inf, found)
+
+    def maximise(self, tally: Tally, points: Floats) -> Floats:
+        """Each sample's best point, climbing from those given."""
+        best, moving = points.copy(), np.arange(tally.size)
+        height = self.at(tally, best)
+        for _ in range(60):
+            step, gain = self._newton(tally, best[moving], height)
+            trying, improved = gain > _SETTLED, np.zeros(len(moving), bool)
+            last = gain < 1e-5  # near a maximum the gains are squared, so one more step will do
+            for _ in range(10):
+                if not trying.any():
+                    break
+                rows = np.flatnonzero(trying)
+                tried = np.clip(best[moving[rows]] + step[rows], -_FURTHEST, _FURTHEST)
+                reached = self.at(_only(tally, trying), tried)
+                higher = reached > height[rows]
+                rows = rows[higher]
+                best[moving[rows]], height[rows] = tried[higher], reached[higher]
+                trying[rows], improved[rows] = False, True
+                step /= 3
+            going = improved & ~(last & (abs(step).max(axis=1) < 0.02))
+            if not going.any():
+                break
+            tally, moving, height = _only(tally, going), moving[going], height[going]
+        return best
+
+    def _newton(self, tally: Tally, points: Floats, height: Floats) -> tuple[Floats, Floats]:
+        """Each sample's step uphill, and the gain that it promises."""
+        size, free = points.shape
+        nudges = _DIFFERENCE * np.eye(free)
+        with np.errstate(invalid="ignore"):
+            up = np.stack([self.at(tally, points + nudge) - height for nudge in nudges], 1)
+            down = np.stack([self.at(tally, points - nudge) - height for nudge in nudges], 1)
+            bend = np.zeros((size, free, free))
+            bend[:, range(free), range(free)] = own = up + down
+            for i, j in combinations(range(free), 2):
+                nudge = nudges[i] + nudges[j]
+                both = self.at(tally, points + nudge) + self.at(tally, points - nudge) - 2 * height
+                bend[:, i, j] = bend[:, j, i] = (both - own[:, i] - own[:, j]) / 2
+            slope = (up - down) / (2 * _DIFFERENCE)
+        lost = ~(np.isfinite(slope).all(axis=1) & np.isfinite(bend).all(axis=(1, 2)))
+        slope[lost], bend[lost] = 0, 0
+        curvature, axes = np.linalg.eigh(bend / _DIFFERENCE**2)
+        along = np.einsum("sij,si->sj", axes, slope)
+        length = along / np.maximum(abs(curvature), abs(along) / _LONGEST_STEP + 1e-12)
+        return np.einsum("sij,sj->si", axes, length), (along * length).sum(axis=1) / 2
+
+
+def _only(tally: Tally, chosen: Bools) -> Tally:
+    if chosen.all():
+        return tally
+    kept, number = chosen[tally.sample], chosen.cumsum() - 1
+    return Tally(int(chosen.sum()), number[tally.sample[kept]], tally.cell[kept], tally.count[kept])
+
+
+def _copies(tally: Tally, size: int) -> Tally:
+    """So many copies of a tally of one sample."""
+    sample = np.arange(size).repeat(len(tally.cell))
+    return Tally(size, sample, np.tile(tally.cell, size), np.tile(tally.count, size))
+
+
+def rough_fit(family: Family, sample: Sample) -> dict[str, float]:
+    """SciPy's fit of a continuous law, to at most 500 points that stand for the sample."""
+    shares = (np.arange(size := min(int(sample.n), 500)) + 0.5) / size * sample.n
+    if sample.values is not None:
+        points = sample.values[sample.counts.cumsum().searchsorted(shares)]
+    else:
+        assert sample.cuts is not None
+        cuts, (low, high) = sample.cuts, family.support()
+        width = np.ptp(cuts) / (len(cuts) - 1) if len(cuts) > 1 else abs(cuts[0]) or 1.0
+        edges = [max(cuts[0] - width, low), *cuts, min(cuts[-1] + width, high)]
+        points = np.interp(shares, np.append(0, sample.counts.cumsum()), edges)
+    if points[0] == points[-1]:
+        raise ValueError(f"nearly every value is {points[0]:g}, so {family.name} cannot be fitted")
+    low, high = family.support()
+    margin = np.ptp(points) / (10 * size)  # many densities are 0 or infinite at their ends
+    points = points.clip(low + margin, high - margin)
+    with warnings.catch_warnings(action="ignore"):
+        found = family.dist.fit(points, **{f"f{name}": v for name, v in family.known.items()})
+    return {k: float(v) for k, v in zip(family.parameters, found, strict=True) if k in family.free}
+
+
+@dataclass(frozen=True)
+class Refitted:
+    """The best `point` for a `tally` of the data, and the test that refits each draw from it."""
+
+    likelihood: Likelihood
+    point: Floats
+    tally: Tally
+    statistic: Statistic
+
+    @classmethod
+    def of(cls, family: Family, sample: Sample, statistic: Statistic) -> Self:
+        """Fit the data: from SciPy's fit of a continuous law, or from the best of a grid."""
+        if sample.cuts is not None:
+            tally = Tally.of_counts(sample.in_classes(sample.cuts)[None])
+        else:
+            assert sample.values is not None
+            tally = Tally(1, np.zeros(len(sample.values), np.int64), sample.values, sample.counts)
+        if family.discrete:
+            likelihood = Likelihood(family, sample.cuts)
+            grid = _GRID if len(family.free) < 3 else _GRID[2:-2:2]
+            starts = np.array([*product(grid, repeat=len(family.free))])
+            heights = likelihood.at(_copies(tally, len(starts)), starts)
+            starts = starts[np.argsort(-heights, kind="stable")[:4]]
+        else:
+            rough = family.known | rough_fit(family, sample)
+            likelihood = Likelihood(family, sample.cuts, rough["loc"], rough["scale"])
+            rough |= {"loc": 0.0, "scale": 1.0}
+            starts = np.array([[unbounded(rough[k], family.parameters[k]) for k in family.free]])
+        copies = _copies(tally, len(starts))
+        points = likelihood.maximise(copies, starts)
+        heights = likelihood.at(copies, points)
+        if heights.max() == -math.inf:
+            raise ValueError(f"no {family.name} law was found that gives these data any chance")
+        return cls(likelihood, points[heights.argmax()], tally, statistic)
+
+    @property
+    def law(self) -> Member:
+        """The fitted law."""
+        return self.likelihood.law(self.point)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return int(self.tally.count.sum())
+
+    @cached_property
+    def t(self) -> float:
+        """The statistic."""
+        return float(self._statistics(self.tally, self.point[None])[0])
+
+    def pvalue(self, budget: Budget) -> PValue:
+        """Draw samples from the fitted law, and refit each."""
+        likelihood, law, n = self.likelihood, self.law, self.n
+        family, values, chances = likelihood.family, None, None
+        if likelihood.cuts is not None:
+            chances = np.exp(log_chances(law, family.discrete, *likelihood.limits))
+        elif likely := likely_values(
+            law.logpmf, centre_of(law), family.support(), -45 - math.log(n), 2**18
+        ):
+            values, chances = likely[0], np.exp(likely[1])
+        width = n if chances is None else min(n, len(chances))
+        occupied = len(self.tally.cell) if chances is None else -np.expm1(-n * chances).sum()
+        evaluations = 6 * (len(self.point) ** 2 + len(self.point) + 1)
+        each = 100 * width + evaluations * occupied * self._evaluation_work()
+        hits = partial(self._hits, values, None if chances is None else chances / chances.sum())
+        return sampled_pvalue(hits, budget, each, width, "bootstrap")
+
+    def _evaluation_work(self) -> float:
+        """Where a law has no formula for its cdf, SciPy sums or integrates for each argument."""
+        family = self.likelihood.family
+        if self.likelihood.cuts is None:
+            return 150.0
+        if "_cdf" not in {name for kind in type(family.dist).__mro__[:-3] for name in vars(kind)}:
+            return 1e4 if family.discrete else 1e6
+        return 200.0
+
+    def _statistics(self, tally: Tally, points: Floats) -> Floats:
+        cuts, (low, high) = self.likelihood.cuts, self.likelihood.family.support()
+        log_e = math.log(self.n) + self.likelihood.log_chances(tally, points)
+        cells = high - low + 1 if cuts is None else len(cuts) + 1
+        return tally.statistics(self.statistic, log_e, self.n, cells)
+
+    def _hits(self, values: Any, chances: Any, rng: "np.random.Generator", size: int) -> int:
+        law, n = self.law, self.n
+        if chances is None:  # the tail is too long to list
+            tally = Tally.of_cells(law.dist.rvs(**law.params, size=(size, n), random_state=rng))
+        elif len(chances) > n:
+            tally = Tally.of_cells(rng.choice(len(chances), (size, n), p=chances))
+        else:
+            tally = Tally.of_counts(rng.multinomial(n, chances, size))
+        if values is not None:
+            tally = tally._replace(cell=values[tally.cell])
+        points = self.likelihood.maximise(tally, np.tile(self.point, (size, 1)))
+        below = self._statistics(tally, points) < self.t * (1 - _TIE) - _TIE
+        return size - int(np.count_nonzero(below))

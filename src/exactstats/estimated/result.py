@@ -1,0 +1,156 @@
+"""The results of a fitted law's test and of Hardy-Weinberg's. Tables are made on first use."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from exactstats._common.plots import as_text, axes_for
+from exactstats._common.pvalues import chi_square_tail
+from exactstats._common.results import Result
+from exactstats._common.types import Floats
+from exactstats.estimated.laws import log_chances
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from exactstats.estimated.series import Series
+
+_MOST_TICKS = 25
+
+
+class EstimatedResult(Result):
+    """A test of counts against expected counts that were estimated from them.
+
+    Attributes
+    ----------
+    df
+        The degrees of freedom of the chi-square limit.
+    observed, expected, residuals
+        The cells' counts, their fitted expectations and the Pearson residuals, as pandas Series.
+    """
+
+    df: Any
+    _cell_name: str
+    _parameters = ("df",)
+    _tables: tuple[str, ...] = ("observed", "expected", "residuals")
+
+    def _cells(self) -> tuple[list[Any], Floats, Floats]:
+        """The cells' labels, and their observed and expected counts."""
+        raise NotImplementedError
+
+    @cached_property
+    def observed(self) -> "pd.Series[float]":
+        """The counts that were tested."""
+        return self._labelled(self._cells()[1])
+
+    @cached_property
+    def expected(self) -> "pd.Series[float]":
+        """The expected counts under the fit."""
+        return self._labelled(self._cells()[2])
+
+    @cached_property
+    def residuals(self) -> "pd.Series[float]":
+        """``(observed - expected) / sqrt(expected)``."""
+        return (self.observed - self.expected) / self.expected**0.5
+
+    def cells(self, confidence_level: float = 0.95, adjust: str | None = "holm") -> "pd.DataFrame":
+        """Say which cells deviate from the fit.
+
+        The arguments and columns are those of a goodness-of-fit test's ``cells``. Each cell's
+        p-value takes the fitted law as given, and so tends to be too large, for the fit has moved
+        towards the data.
+        """
+        from exactstats.multinomial.api import chisquare_exact
+
+        _, observed, expected = self._cells()
+        given = chisquare_exact(observed, p=np.maximum(expected, 1e-300), method="asymptotic")
+        return given.cells(confidence_level, adjust).set_axis(self.observed.index)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw Tukey's hanging rootogram.
+
+        Bars as long as the roots of the observed counts hang from the roots of the expected ones,
+        so a good fit ends them all near 0. The band is two standard errors on each side, and the
+        bars of cells that ``cells()`` finds deviant at 5% are marked.
+        """
+        table = self.cells()
+        ax, places = axes_for(ax), np.arange(len(table))
+        top, length = np.sqrt(table["expected"].to_numpy()), np.sqrt(table["observed"].to_numpy())
+        deviant = (table["adjusted_pvalue"] < 0.05).to_numpy()
+        ax.axhspan(-1, 1, color="C0", alpha=0.1, lw=0)  # a root count's standard error is 1/2
+        ax.axhline(0, color="0.3", lw=0.8)
+        for chosen, color, label in ((~deviant, "0.72", "observed"), (deviant, "C3", "deviant")):
+            if chosen.any():
+                bottom = (top - length)[chosen]
+                ax.bar(places[chosen], length[chosen], 0.85, bottom, color=color, label=label)
+        line = "-" if self._cell_name != "genotype" else ""
+        ax.plot(places, top, "o" + line, ms=4 if len(table) <= 60 else 1, label="expected")
+        every = math.ceil(len(table) / _MOST_TICKS)
+        names = [as_text(label) for label in table.index[::every]]
+        crowded = len(names) * max(map(len, names)) > 60
+        ax.set_xticks(places[::every], names, rotation=90 if crowded else 0)
+        ax.use_sticky_edges = False
+        ax.set(xlabel=self._cell_name, ylabel="square root of count")
+        ax.legend()
+        return ax
+
+    def _axes(self) -> list[tuple[Any, Any]]:
+        return [(self._cell_name, self._cells()[0])]
+
+    def _labelled(self, values: Floats) -> "pd.Series[float]":
+        import pandas as pd
+
+        return pd.Series(values, pd.Index(self._cells()[0], name=self._cell_name), copy=True)
+
+
+class FittedLawResult(EstimatedResult):
+    """A test of a fitted law: the fields of every `EstimatedResult`, and these.
+
+    Attributes
+    ----------
+    params
+        All the law's parameters under SciPy's names, so that ``dist(**params)`` is the fitted law.
+    estimates
+        Those of them that were estimated.
+    """
+
+    params: dict[str, float]
+    estimates: dict[str, float]
+    _discrete: bool
+    _limits: tuple[Floats, Floats]
+    _counts: Floats
+    _chances: "Floats | Series"  # a series' tails need SciPy, so they wait until they are wanted
+    _cell_name = "value"
+    _columns = ("df",)
+    _estimates = ("estimates",)
+    _details = ("params",)
+
+    @cached_property
+    def asymptotic_pvalue(self) -> float:
+        """The chi-square approximation."""
+        return float(chi_square_tail(self.statistic, self.df)[0]) if self.df > 0 else math.nan
+
+    def _cells(self) -> tuple[list[Any], Floats, Floats]:
+        (begin, end), chances = self._limits, self._chances
+        if not isinstance(chances, np.ndarray):
+            chances = np.exp(log_chances(chances, True, begin, end))
+        name = _whole_class if self._discrete else "[{:.6g}, {:.6g})".format
+        return list(map(name, begin, end)), self._counts, self._counts.sum() * chances
+
+    def _table(self) -> dict[str, Any]:
+        return super()._table() | self.estimates
+
+    def _lines(self) -> dict[str, str]:
+        fitted = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())
+        return ({"estimates": fitted} if fitted else {}) | super()._lines()
+
+
+def _whole_class(begin: float, end: float) -> int | str:
+    if end - begin == 1:
+        return int(begin)
+    if begin == -math.inf:
+        return f"<{end:.0f}"
+    return f"{begin:.0f}+" if end == math.inf else f"{begin:.0f}-{end - 1:.0f}"

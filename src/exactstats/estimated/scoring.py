@@ -1,0 +1,119 @@
+"""The statistic of many samples at once, and of each count that a cell may hold.
+
+A law may have far more cells than a sample has observations. But an empty cell's score is in
+proportion to its expected count, so a statistic needs only the occupied cells.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from exactstats._common.budget import Budget
+from exactstats._common.statistics import Statistic
+from exactstats._common.types import Array, Floats, Ints
+from exactstats._engines.numerics import EPS, tie_slack
+from exactstats._engines.scores import windows
+
+PROBABILITY = Statistic(0.0, by_probability=True)
+"""Scores a cell by -2 times the log of its Poisson weight."""
+
+_LOG_TINY = -660.0
+
+
+class Tally(NamedTuple):
+    """The occupied cells of `size` samples: the sample that each is in, its number, its count."""
+
+    size: int
+    sample: Ints
+    cell: Array
+    count: Array
+
+    @classmethod
+    def of_counts(cls, counts: Array) -> Self:
+        """From a row of counts for each sample."""
+        sample, cell = np.nonzero(counts)
+        return cls(len(counts), sample, cell, counts[sample, cell])
+
+    @classmethod
+    def of_cells(cls, cells: Array) -> Self:
+        """From a row for each sample, that has the cell of each observation."""
+        ordered = np.sort(cells, axis=1)
+        new = np.ones(cells.shape, bool)
+        new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        first = np.flatnonzero(new)
+        count = np.diff(first, append=cells.size)
+        return cls(len(cells), first // cells.shape[1], ordered.ravel()[first], count)
+
+    def sums(self, values: Array) -> Floats:
+        """Add up, by sample, a value for each occupied cell."""
+        return np.asarray(np.bincount(self.sample, values, self.size), float)
+
+    def statistics(self, statistic: Statistic, log_e: Floats, n: float, cells: float) -> Floats:
+        """Each sample's statistic, from the occupied cells' log expected counts. There are `cells`
+        in all, whose expected counts add up to `n`."""
+        occupied = self.sums(scores(statistic, self.count, log_e))
+        full, empty = np.bincount(self.sample, minlength=self.size) == cells, statistic.spec[1]
+        if empty == math.inf:
+            return np.where(full, occupied, math.inf)
+        rest = np.maximum(n - self.sums(np.exp(log_e)), 0)
+        return np.where(full, occupied, occupied + 2 * empty * rest)
+
+
+def scores(statistic: Statistic, counts: Array, log_e: Floats) -> Floats:
+    """Each cell's score, even where its expected count is too small for a double."""
+    found = statistic.scores(counts, np.exp(np.maximum(log_e, _LOG_TINY)))
+    lam = statistic.lam
+    if lam > -0.5 and log_e.min(initial=0) < _LOG_TINY:
+        far = (log_e < _LOG_TINY) & (counts > 0)
+        x, beyond = counts[far], _LOG_TINY - log_e[far]
+        with np.errstate(over="ignore"):
+            power = np.exp(lam * (np.log(x) - _LOG_TINY))
+            found[far] += 2 * x / (lam + 1) * (power * np.expm1(lam * beyond) / lam if lam else beyond)
+    return found
+
+
+def log_poisson(counts: Array, log_e: Floats) -> Floats:
+    """The log Poisson weight of each count."""
+    return scores(PROBABILITY, counts, log_e) / -2
+
+
+def slack_of(t: float, n: float) -> float:
+    """How far from `t` a sum of cells' scores may lie and tie with it. Expected counts that come
+    from logs are off by some dozens of roundings."""
+    return float(tie_slack(t, n, 32 * EPS)) if t < math.inf else 0.0
+
+
+def least_extreme(t: float, n: float, statistic: Statistic) -> float:
+    """The least of `Tally.statistics` that ties with `t`. Their empty cells are a difference."""
+    empty = statistic.spec[1]
+    return t - slack_of(t, n) - (16 * EPS * n * empty if empty < math.inf else 0.0)
+
+
+class Windows(NamedTuple):
+    """The likely counts of cells, end to end: cell j has those from ``start[j]`` up to the next."""
+
+    start: Ints
+    count: Ints
+    log_e: Floats
+    log_weight: Floats
+
+    @classmethod
+    def of(cls, log_e: Floats, n: float, depth: float, budget: Budget) -> Self:
+        """Of `n` observations, leave out of each cell two tails under ``exp(-depth)`` each."""
+        budget.spend(300 * len(log_e), "listing the cells")
+        low, high = np.empty((2, len(log_e)), np.int64)
+        windows(n, np.exp(np.maximum(log_e, _LOG_TINY)), depth, low, high)
+        sizes = high - low + 1
+        total = float(sizes.sum(dtype=float))
+        budget.require(0, 200 * total, "listing the cells")
+        budget.spend(200 * total, "listing the cells")
+        start = np.append(0, sizes.cumsum())
+        count = np.arange(start[-1]) + (low - start[:-1]).repeat(sizes)
+        log_e = log_e.repeat(sizes)
+        return cls(start, count, log_e, log_poisson(count, log_e))
+
+    def slices(self) -> list[slice]:
+        """Where each cell's counts lie."""
+        start = self.start.tolist()
+        return list(map(slice, start, start[1:]))

@@ -1,0 +1,334 @@
+"""The fit of a Poisson, binomial or negative binomial law, given the sum of the observations.
+
+These are power series laws: P(X = k) is h(k) theta**k over a constant. So all samples with one
+sum share the factor in theta, and given that sum the frequencies have a law with nothing unknown.
+It is the law of independent Poisson counts, one for each value, given their number and their sum.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.statistics import Statistic
+from exactstats._common.types import Array, Floats, Ints
+from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages
+from exactstats._engines.numerics import stirling_rest
+from exactstats._engines.scores import rarity_guess
+from exactstats.estimated.ladder import Draws
+from exactstats.estimated.laws import Family, likely_values, log_chances
+from exactstats.estimated.sample import Sample, limits
+from exactstats.estimated.scoring import (
+    PROBABILITY,
+    Tally,
+    Windows,
+    least_extreme,
+    log_poisson,
+    scores,
+    slack_of,
+)
+
+_MOST_VALUES = 2**18
+_DRAWN_DEPTH = 60.0  # a guarantee: values that a sample lacks but once in 1e20 are never drawn
+
+
+def _log_poisson(x: Any, mean: Any) -> Floats:
+    return PROBABILITY.scores(x, mean) / -2
+
+
+@dataclass(frozen=True)
+class Series:
+    """A law of ``start + K``, where K is "poisson", or "binom" or "nbinom" of the given `size`."""
+
+    kind: str
+    size: float
+    start: float
+    mean: float  # of K
+
+    @classmethod
+    def fit(cls, family: Family, sample: Sample) -> Self:
+        """The maximum likelihood fit, whose mean is the sample's."""
+        assert sample.values is not None
+        start = family.support()[0]
+        mean = float((sample.values - start) @ sample.counts) / sample.n
+        kind = "nbinom" if family.name == "geom" else family.name
+        return cls(kind, family.known.get("n", 1.0), start, mean)
+
+    @property
+    def estimate(self) -> float:
+        """SciPy's parameter: mu or p."""
+        size, mean = self.size, self.mean
+        return {"poisson": mean, "binom": mean / size, "nbinom": size / (size + mean)}[self.kind]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        return self.start, self.start + self.size if self.kind == "binom" else math.inf
+
+    @property
+    def variance(self) -> float:
+        """The variance."""
+        excess = {"poisson": 0, "binom": -1, "nbinom": 1}[self.kind]
+        return self.mean * (1 + excess * self.mean / self.size)
+
+    def of_sum(self, n: float) -> Self:
+        """The law of the sum of `n` values of K."""
+        return replace(self, size=n * self.size, start=0.0, mean=n * self.mean)
+
+    def logpmf(self, values: Floats) -> Floats:
+        """The log of P(X = value), through Poisson weights, which keep their digits at any size."""
+        k, size, mean = values - self.start, self.size, self.mean
+        if self.kind == "poisson":
+            return _log_poisson(k, mean)
+        if self.kind == "binom":
+            return _log_poisson(k, mean) + _log_poisson(size - k, size - mean) + stirling_rest(size)
+        trials = k + size
+        parts = _log_poisson(k, trials * mean / (size + mean))
+        parts += _log_poisson(size, trials * size / (size + mean))
+        return np.asarray(parts - _log_poisson(trials, trials) + np.log(size / trials))
+
+    def cdf(self, values: Floats) -> Floats:
+        """P(X <= value)."""
+        return self._tail(values, upper=False)
+
+    def sf(self, values: Floats) -> Floats:
+        """P(X > value)."""
+        return self._tail(values, upper=True)
+
+    def where(self, chosen: Any) -> Self:
+        """As for a `Member`, whose parameters may be arrays."""
+        return self
+
+    def _tail(self, values: Floats, upper: bool) -> Floats:
+        from scipy.special import betainc, betaincc, gammainc, gammaincc
+
+        low, high = self.support
+        inside = (values >= low) & (values < high)
+        k, size, mean = values[inside] - low, self.size, self.mean
+        tail = np.asarray((values < low) == upper, float)
+        if self.kind == "poisson":
+            tail[inside] = (gammainc if upper else gammaincc)(k + 1, mean)
+        elif self.kind == "binom":
+            tail[inside] = (betainc if upper else betaincc)(k + 1, size - k, mean / size)
+        else:
+            tail[inside] = (betainc if upper else betaincc)(k + 1, size, mean / (size + mean))
+        return tail
+
+    def share_out(self, rng: "np.random.Generator", draws: int, n: int, total: int) -> Array:
+        """Samples of `n` values of K that add up to `total`."""
+        if self.kind == "binom":
+            return rng.multivariate_hypergeometric(np.full(n, int(self.size)), total, draws)
+        if self.kind == "nbinom":
+            return rng.multinomial(total, rng.dirichlet(np.full(n, self.size), draws))
+        return rng.multinomial(total, np.full(n, 1 / n), draws)
+
+
+@dataclass(frozen=True)
+class SeriesTest:
+    """A `Conditional` test of the fit of `law` to `counts` of `values`, pooled at any `cuts`."""
+
+    law: Series
+    values: Floats
+    counts: Floats
+    cuts: Floats | None
+    statistic: Statistic
+    df: int
+
+    @cached_property
+    def n(self) -> float:
+        """The number of observations."""
+        return float(self.counts.sum())
+
+    @cached_property
+    def total(self) -> float:
+        """Their sum, counted from the start of the support."""
+        return float((self.values - self.law.start) @ self.counts)
+
+    @cached_property
+    def t(self) -> float:
+        """The statistic."""
+        sample = np.zeros(len(self.values), np.int64)
+        tally = Tally(1, sample, self.values, self.counts)
+        if self.cuts is not None:
+            tally = Tally.of_counts(self._pooled(self.values, self.counts[None]))
+        return float(self._statistics(tally)[0])
+
+    def limit(self) -> PValue:
+        """The chi-square approximation."""
+        return PValue.asymptotic(*map(float, chi_square_tail(self.t, self.df)))
+
+    def least_expected(self) -> float:
+        """The least expected count. Classes with a fit to their raw values have another limit."""
+        if self.cuts is not None or self.law.kind != "binom":
+            return 0.0
+        return self.n * math.exp(self.law.logpmf(np.array(self.law.support)).min())
+
+    def log_weights(self) -> tuple[float, float]:
+        """The logs of the Poisson chances of the data, and of their number and sum."""
+        log_e = math.log(self.n) + self.law.logpmf(self.values)
+        data = log_poisson(self.counts, log_e).sum() - (self.n - np.exp(log_e).sum())
+        of_sum = self.law.of_sum(self.n).logpmf(np.array([self.total]))[0]
+        return float(data), float(of_sum) - stirling_rest(self.n)
+
+    def log_expected(self, depth: float, budget: Budget) -> Floats:
+        """The cells' log expected counts."""
+        return self._likely(depth)[1] if self.cuts is None else self._class_log_e
+
+    def stages(self, budget: Budget) -> Stages:
+        """A stage is a cell. Its move is the cell's count, and the sum of the values in it.
+
+        Values are measured from the commonest, whose stage comes last and so adds nothing to the
+        sum: the last two moves are then forced.
+        """
+        depth = NEGLIGIBLE + 10 - self.log_weights()[0]  # the p-value holds the data's own chance
+        values, value_log_e = self._likely(depth)
+        budget.require(4e4 * len(values), 0, "the stages")
+        offsets = (values - values[value_log_e.argmax()]).astype(np.int64)
+        origin = values[0] - offsets[0]
+        if self.cuts is None:
+            log_e, seen = value_log_e, np.zeros(len(values))
+            seen[(self.values - values[0]).astype(np.int64)] = self.counts
+        else:
+            log_e, seen = self._class_log_e, self._pooled(self.values, self.counts[None])[0]
+        t = float(scores(self.statistic, seen, log_e).sum())
+        if self.statistic.spec[1] == math.inf and len(log_e) < self._cells:
+            return Stages([], [], math.inf)  # some cell is as good as always empty, so all tie
+        cells = Windows.of(log_e, self.n, depth, budget)
+        score = scores(self.statistic, cells.count, cells.log_e)
+        if self.cuts is None:
+            step = np.stack([cells.count, cells.count * offsets.repeat(np.diff(cells.start))], 1)
+            stages = [Stage(step[own], score[own], cells.log_weight[own]) for own in cells.slices()]
+        else:
+            if depth > 650:
+                raise Declined("the pooled classes' weights would underflow")
+            classes = self.cuts.searchsorted(values, "right")
+            stages = []
+            for j, own in enumerate(cells.slices()):
+                inside = classes == j
+                alone = Stage(cells.count[own], score[own], cells.log_weight[own])
+                chances = np.exp(value_log_e[inside] - log_e[j])
+                stages.append(_with_sums(alone, offsets[inside], chances, depth, budget))
+        total = [int(self.n), int((self.values - origin) @ self.counts)]
+        ordered = [stages[j] for j in np.argsort(log_e, kind="stable")]
+        rarity = min(rarity_guess(min(t, 1e6), max(self.df, 1) + 1) - 7, depth - 50, 12)
+        return Stages(ordered, total, t, slack_of(t, self.n), max(rarity, 0))
+
+    def draws(self) -> Draws:
+        """Share the sum out among the observations; or, if they are many, draw their tally."""
+        n, ways = int(self.n), []
+        if self.law.kind != "binom" or n * self.law.size < 1e9:  # numpy's limit
+            each = n * (100 if self.law.kind == "poisson" else 160) + 300 * len(self.values)
+            ways.append(Draws(self._hits_by_sharing, each, n))
+        try:
+            values, log_e = self._likely(_DRAWN_DEPTH)
+        except Declined:
+            values = log_e = np.zeros(0)
+        if len(values) > 1:
+            pair = int((log_e[:-1] + log_e[1:]).argmax())
+            peak = log_poisson(np.floor(np.exp(log_e[pair : pair + 2])), log_e[pair : pair + 2])
+            tries = math.exp(min(peak.sum() - self.log_weights()[1], 100))
+            hits = partial(self._hits_by_tallies, values, log_e, pair, peak.sum(), tries)
+            each = tries * (30 * len(values) + 200) + 300 * len(values)
+            ways.append(Draws(hits, each, int(tries * len(values)) + 1))
+        if not ways:
+            raise Declined("the law has too many values to sample")
+        return min(ways, key=lambda way: way.each)
+
+    @property
+    def _cells(self) -> float:
+        low, high = self.law.support
+        return high - low + 1 if self.cuts is None else len(self.cuts) + 1
+
+    @cached_property
+    def _class_log_e(self) -> Floats:
+        assert self.cuts is not None
+        begin, end = limits(self.cuts, self.law.support, True)
+        return math.log(self.n) + log_chances(self.law, True, begin, end)
+
+    def _pooled(self, values: Floats, counts: Array) -> Floats:
+        """Rows of counts by value, as counts by class."""
+        assert self.cuts is not None
+        sums = np.zeros((len(counts), len(values) + 1))
+        counts.cumsum(axis=1, out=sums[:, 1:])
+        return np.diff(sums[:, [0, *values.searchsorted(self.cuts), -1]])
+
+    def _likely(self, depth: float) -> tuple[Floats, Floats]:
+        """The values beyond which under ``exp(-depth)`` is expected, and their log counts."""
+        law, log_n = self.law, math.log(self.n)
+        floor = -depth - log_n - math.log(2 + 2 * law.variance)  # tails fall at least so fast
+        found = likely_values(law.logpmf, law.start + law.mean, law.support, floor, _MOST_VALUES)
+        if found is None:
+            raise Declined(f"the law has over {_MOST_VALUES:,} likely values")
+        return found[0], found[1] + log_n
+
+    def _statistics(self, tally: Tally) -> Floats:
+        if self.cuts is None:
+            log_e = math.log(self.n) + self.law.logpmf(tally.cell)
+        else:
+            log_e = self._class_log_e[tally.cell]
+        return tally.statistics(self.statistic, log_e, self.n, self._cells)
+
+    def _hits(self, tally: Tally) -> int:
+        least = least_extreme(self.t, self.n, self.statistic)
+        return int(np.count_nonzero(self._statistics(tally) >= least))
+
+    def _hits_by_sharing(self, rng: "np.random.Generator", size: int) -> int:
+        values = self.law.share_out(rng, size, int(self.n), int(self.total)) + int(self.law.start)
+        cells = values if self.cuts is None else self.cuts.searchsorted(values, "right")
+        return self._hits(Tally.of_cells(cells))
+
+    def _hits_by_tallies(
+        self,
+        values: Floats,
+        log_e: Floats,
+        pair: int,
+        peak: float,
+        tries: float,
+        rng: "np.random.Generator",
+        size: int,
+    ) -> int:
+        """Draw the counts of all values but a `pair` of neighbours, whose counts the totals then
+        force. Keep the draw in proportion to the weight of those, which is at most `peak`. The
+        number of `tries` for a draw depends on the law's spread, and hardly on n."""
+        offsets, both = (values - values[pair]).astype(np.int64), slice(pair, pair + 2)
+        total, means = int((self.values - values[pair]) @ self.counts), np.exp(log_e)
+        means[both] = 0
+        found: list[Ints] = []
+        while (wanted := size - sum(map(len, found))) > 0:
+            counts = rng.poisson(means, (int(min(wanted * tries, 2**20 / len(means))) + 8, len(means)))
+            counts[:, pair + 1] = total - counts @ offsets
+            counts[:, pair] = int(self.n) - counts.sum(axis=1)
+            counts = counts[counts[:, both].min(axis=1) >= 0]
+            weight = _log_poisson(counts[:, both], np.exp(log_e[both])).sum(axis=1)
+            found.append(counts[rng.random(len(counts)) < np.exp(weight - peak)][:wanted])
+        counts = np.concatenate(found)
+        if self.cuts is not None:
+            return self._hits(Tally.of_counts(self._pooled(values, counts)))
+        tally = Tally.of_counts(counts)
+        return self._hits(tally._replace(cell=values[tally.cell]))
+
+
+def _with_sums(alone: Stage, offsets: Ints, chances: Floats, depth: float, budget: Budget) -> Stage:
+    """Split each count of a class by the sum of its values, which have the given `chances`."""
+    counts: Any = alone.step
+    if not len(offsets):
+        return Stage(np.zeros((1, 2), np.int64), alone.score[:1], alone.log_weight[:1])
+    if len(offsets) == 1:
+        return alone._replace(step=np.stack([counts, counts * offsets[0]], 1))
+    law, least, floor, parts = np.ones(1), 0, math.exp(-depth - 20), []
+    budget.require(1e4 * counts[-1], 0, "the stages")
+    for count in range(counts[-1] + 1):
+        if count >= counts[0]:
+            sums, move = least + np.arange(len(law)), count - counts[0]
+            step = np.stack([np.full(len(law), count), sums], 1)
+            score = np.full(len(law), alone.score[move])
+            parts.append((step, score, alone.log_weight[move] + np.log(law)))
+        budget.spend(len(law) * (len(chances) + 200) + 1e4, "the stages")
+        law = np.convolve(law, chances)
+        kept = np.flatnonzero(law >= floor * law.max())
+        law, least = law[kept[0] : kept[-1] + 1], least + offsets[0] + kept[0]
+    return Stage(*map(np.concatenate, zip(*parts, strict=True)))
