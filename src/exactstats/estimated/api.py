@@ -15,7 +15,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats.estimated.bootstrap import Refitted, rough_fit
-from exactstats.estimated.ladder import LIMIT, conditional
+from exactstats.estimated.ladder import Conditional, ladder
 from exactstats.estimated.laws import (
     TINY,
     Family,
@@ -36,6 +36,10 @@ that leaves no more cells than stand beside it."""
 _BOOTSTRAPPED = (
     "{reason}, so the p-value is from a parametric bootstrap that refits each draw, whose level is "
     "approximate; pass method='bootstrap' to accept it"
+)
+_LIMITED = (
+    "the p-value is the chi-square limit, which can be far off on sparse counts, since {reason}; "
+    "to sample all the same, pass method='bootstrap'"
 )
 
 
@@ -78,8 +82,9 @@ def goodness_of_fit_exact(
     lambda_ : float or str
         The statistic, as in `power_divergence_exact`. The default is the likelihood ratio G.
     method : str, ExactMethod, scipy.stats.MonteCarloMethod or ParametricBootstrap
-        "auto" takes the best method that fits about a second of work. "exact", "bounded",
-        "monte-carlo" (draws from the exact law), "bootstrap" and "asymptotic" run or raise.
+        "auto" takes the best method that fits about a second of work. "exact", "monte-carlo"
+        (draws from the exact law), "bootstrap" and "asymptotic" run or raise. With nothing to
+        estimate, the methods are those of `power_divergence_exact`.
     nan_policy : {"raise", "omit"}
         Whether missing observations are an error or are left out.
     workers, progress
@@ -108,7 +113,6 @@ def goodness_of_fit_exact(
       asymptotic_pvalue  0.833089
     """
     family, statistic = read_family(dist, known_params), Statistic.power_divergence(lambda_, None)
-    plan = read_method(method, methods_of(_LADDER))
     workers, progress = read_workers(workers), read_progress(progress)
     sample = read_sample(family, data, counts, bins, nan_policy)
     if sample.cuts is None and not family.discrete:
@@ -117,7 +121,7 @@ def goodness_of_fit_exact(
     if not family.free:
         return _given_law(family, sample, statistic, method, workers, progress)
 
-    fit = Fit(family, sample, statistic)
+    fit, plan = Fit(family, sample, statistic), read_method(method, methods_of(_LADDER))
     if (series := fit.series) is not None:
         estimates = {family.free[0]: series.law.estimate}
         if series.law.variance == 0:  # all values are at one end of the support, as they must be
@@ -193,7 +197,9 @@ class Fit:
         """Why there is no exact test, or ""."""
         family = self.family
         if not family.sum_suffices:
-            return f"{family.name} has no exact test when {' and '.join(family.free)} must be fitted"
+            return (
+                f"{family.name} has no exact test when {' and '.join(family.free)} must be fitted"
+            )
         if self.sample.values is None:
             return "counts by class hide the sum of the values, which an exact test needs"
         return ""
@@ -204,15 +210,32 @@ class Fit:
         return PValue.asymptotic(*map(float, chi_square_tail(t, self.df)))
 
 
-def _bootstrap(fit: Fit, budget: Any) -> PValue:
-    return fit.refitted.pvalue(budget)
+def _given_the_sum(rung: Engine[Conditional, PValue]) -> Engine[Fit, PValue]:
+    """A rung of the conditional test, as one that objects where there is no such test."""
+
+    def test_of(fit: Fit) -> SeriesTest:
+        assert fit.series is not None
+        return fit.series
+
+    return Engine(
+        rung.method,
+        lambda fit, budget: rung.run(test_of(fit), budget),
+        lambda fit: fit.unconditional() or rung.objection(test_of(fit)),
+        rung.caveat,
+        rung.effort,
+        rung.named,
+    )
 
 
-_LADDER: tuple[Engine[Fit, PValue], ...] = (
-    *conditional(lambda fit: fit.series, Fit.unconditional),
-    Engine("bootstrap", _bootstrap, caveat=_BOOTSTRAPPED),
-    Engine("bootstrap", _bootstrap, caveat=_BOOTSTRAPPED, effort=LAST_EFFORT, named=False),
-    LIMIT,
+_CONDITIONAL = ladder()[:-1]  # without its last resort, the limit, for the bootstrap is better
+_BOOTSTRAP = Engine[Fit, PValue](
+    "bootstrap", lambda fit, budget: fit.refitted.pvalue(budget), caveat=_BOOTSTRAPPED
+)
+_LADDER = (
+    *map(_given_the_sum, _CONDITIONAL),
+    _BOOTSTRAP,
+    replace(_BOOTSTRAP, effort=LAST_EFFORT, named=False),
+    Engine[Fit, PValue]("asymptotic", lambda fit, _: fit.limit(), caveat=_LIMITED),
 )
 
 
@@ -298,6 +321,8 @@ def _result(
         _discrete=family.discrete,
         _limits=ends,
         _counts=fit.sample.in_classes(cuts),
-        _chances=law if isinstance(law, Series) else np.exp(log_chances(law, family.discrete, *ends)),
+        _chances=law
+        if isinstance(law, Series)
+        else np.exp(log_chances(law, family.discrete, *ends)),
         _title=f"Fit of a {family.name} law ({fit.statistic.title})",
     )

@@ -1,41 +1,24 @@
-"""The rungs that the conditional tests of a fitted law and of Hardy-Weinberg share.
+"""The ladder that the conditional tests of a fitted law and of Hardy-Weinberg share.
 
 In both, the cells' counts are independent Poisson variables with the fitted means, given some
-totals. A test says how to list its stages and how to draw, and gets its ladder from `conditional`.
+totals. A test says how to list its stages and how to draw, and the rest is here.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from exactstats._common.budget import Budget, Declined
-from exactstats._common.ladder import LAST_EFFORT, Answer, Engine
-from exactstats._common.methods import AMPLE
+from exactstats._common.budget import Budget
+from exactstats._common.conditional import later_rungs
+from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import Sampler, sampled_pvalue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
-from exactstats._engines.network.stages import Stages, stage_engine
+from exactstats._engines.network.stage_bounds import chernoff
+from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, stage_engine
 from exactstats.estimated.scoring import Windows, scores, slack_of
-
-SAMPLED = (
-    "the exact p-value does not fit the budget of method='auto', so it was estimated from draws of "
-    "the exact law, which holds the level; pass method='exact' for more work, or "
-    "method='monte-carlo' to accept it"
-)
-BOUNDED = (
-    "the exact p-value does not fit the budget of method='auto', and no draw was as extreme as the "
-    "data, so the p-value is a guaranteed upper bound; pass method='exact' for more work"
-)
-LIMIT = Engine[Any, PValue](
-    "asymptotic",
-    lambda test, _: test.limit(),
-    caveat="{reason}, so the p-value is the chi-square approximation, which on sparse counts can "
-    "be far off; name a method for more work, or pass method='asymptotic' to accept it",
-)
 
 _DEEPEST = 800.0  # tuning: a bound need not go far under the least double
 
@@ -49,14 +32,19 @@ class Draws(NamedTuple):
 
 
 class Conditional(Protocol):
-    """A test of `n` observations whose sum of scores is `t`."""
+    """A test that conditions on totals of Poisson cells."""
 
     @property
-    def statistic(self) -> Statistic: ...  # noqa: D102
+    def statistic(self) -> Statistic:
+        """What scores a cell."""
+
     @property
-    def n(self) -> float: ...  # noqa: D102
+    def n(self) -> float:
+        """The number of observations."""
+
     @property
-    def t(self) -> float: ...  # noqa: D102
+    def t(self) -> float:
+        """The sum of the data's scores."""
 
     def stages(self, budget: Budget) -> Stages:
         """The test as the network takes it."""
@@ -64,7 +52,7 @@ class Conditional(Protocol):
     def draws(self) -> Draws:
         """The cheapest sampler of the conditional law."""
 
-    def log_expected(self, depth: float, budget: Budget) -> Floats:
+    def log_expected(self, depth: float) -> Floats:
         """The cells' log expected counts, but for some that add up to under ``exp(-depth)``."""
 
     def log_weights(self) -> tuple[float, float]:
@@ -77,77 +65,59 @@ class Conditional(Protocol):
         """The usual approximation."""
 
 
-def conditional(
-    of: Callable[[Any], Conditional] = lambda test: test,
-    objection: Callable[[Any], str] = lambda test: "",
-    unbounded: Callable[[Any], str] = lambda test: "",
-) -> tuple[Engine[Any, PValue], ...]:
-    """Exact; a far tail's bounds; the limit, on ample counts; a sample. `unbounded` objects to the
-    bounds alone."""
-
-    def sampled(problem: Any, budget: Budget) -> PValue | Answer[PValue]:
-        test = of(problem)
-        hits, each, entries = test.draws()
-        found = sampled_pvalue(hits, budget, each, entries)
-        if budget.plan.auto and found.pvalue * (found.n_resamples + 1) < 1.5:
-            try:
-                bounds = found if unbounded(problem) else far_tail(test, budget)
-            except Declined:
-                return found
-            if bounds.pvalue < found.pvalue:
-                return Answer(bounds, BOUNDED)
-        return found
-
-    def sparse(problem: Any) -> str:
-        return objection(problem) or ("" if of(problem).least_expected() > AMPLE else "sparse")
-
-    exact = stage_engine(lambda problem, budget: of(problem).stages(budget))
-    return (
-        Engine("exact", exact.run, objection),
-        Engine(
-            "bounded",
-            lambda problem, budget: _within_tolerance(of(problem), budget),
-            lambda problem: objection(problem) or unbounded(problem),
-        ),
-        Engine("asymptotic", lambda problem, _: of(problem).limit(), sparse, named=False),
-        Engine("monte-carlo", sampled, objection, SAMPLED),
-        Engine("monte-carlo", sampled, objection, SAMPLED, LAST_EFFORT, named=False),
-    )
+def depth_for(test: Conditional) -> float:
+    """Moves with a chance under ``exp(-depth)`` are negligible beside the data's own chance, which
+    the p-value includes."""
+    return NEGLIGIBLE + 10 - test.log_weights()[0]
 
 
-def _within_tolerance(test: Conditional, budget: Budget) -> PValue:
-    bounds, plan = far_tail(test, budget), budget.plan
-    if bounds.high - bounds.low > 2 * (plan.rtol * bounds.low + plan.atol):
-        raise Declined(f"this test has bounds only for p-values under about {plan.atol:g}")
-    return bounds
+def forecast(seen: Floats, log_e: Floats, log_totals: float, df: int, budget: Budget) -> float:
+    """Decline at once what the network could not finish; else guess at minus the log of G's tail.
 
-
-def far_tail(test: Conditional, budget: Budget) -> PValue:
-    """Bounds that hold at any size, and tell something in a far tail. The p-value is the upper one.
-
-    The data's own chance is the lower bound. The upper is Chernoff's for the independent cells,
-    ``exp(-theta t) E exp(theta T)``, over the chance of the totals.
+    The outcomes that fit as well as the data are about as many as the chi-square density over the
+    data's chance. The network meets in the middle, and in trials its work was never under their
+    number to the power 0.55, times 12.
     """
+    g = max(float(scores(Statistic(0.0), seen, log_e).sum()), 0.01)
+    df = max(min(df, int(np.count_nonzero(seen))), 1)
+    rarity = (g - df - df * math.log(g / df)) / 2
+    log_data = scores(Statistic(0.0, by_probability=True), seen, log_e).sum() / -2
+    log_outcomes = min(log_totals - log_data - rarity, 500)
+    budget.require(12 * math.exp(0.55 * log_outcomes), 0, "the exact sum")
+    return rarity + 2 if g > df else 0.0
+
+
+def sample(test: Conditional, budget: Budget) -> PValue:
+    """The p-value from draws of the conditional law."""
+    hits, each, entries = test.draws()
+    return sampled_pvalue(hits, budget, each, entries)
+
+
+def far_tail(test: Conditional, budget: Budget) -> tuple[float, float]:
+    """The logs of bounds that hold at any size, and tell something in a far tail: the data's own
+    chance, and Chernoff's bound for the independent cells over the chance of the totals."""
     log_data, log_totals = test.log_weights()
-    depth = min(40 - log_data, _DEEPEST)
-    log_e = test.log_expected(depth, budget)
+    depth = min(depth_for(test), _DEEPEST)
+    log_e = test.log_expected(depth)
     cells = Windows.of(log_e, test.n, depth, budget)
-    budget.spend(600 * len(cells.count), "the bounds")
     t = min(test.t - slack_of(test.t, test.n), 1e300)
     capped = np.minimum(scores(test.statistic, cells.count, cells.log_e), t)  # the same event
-    exponent = partial(_chernoff, cells, capped, t)
-    low, high = 0.0, min(1.0, 4 * depth / max(t, 1))
-    for _ in range(16):  # it is convex in theta
-        left, right = (3 * low + 2 * high) / 5, (2 * low + 3 * high) / 5
-        low, high = (low, right) if exponent(left) < exponent(right) else (left, high)
-    left_out = math.log(2 * len(log_e) + 1) - depth
-    log_high = float(np.logaddexp(exponent(low), left_out)) - log_totals
-    margin = 1e-9 * (1 - log_data)  # for rounding
-    return PValue.bounded(log_data - log_totals - margin, log_high + margin, log_high + margin)
+    unit = max(t / (4 * depth), 1.0)
+    stages = [Stage(None, capped[own] / unit, cells.log_weight[own]) for own in cells.slices()]
+    listed = chernoff(Stages(stages, (), t / unit), log_totals, budget)
+    left_out = math.log(2 * len(log_e) + 1) - depth - log_totals
+    return log_data * (1 + 1e-9) - log_totals - 1e-9, float(np.logaddexp(listed, left_out))
 
 
-def _chernoff(cells: Windows, score: Floats, t: float, theta: float) -> float:
-    terms = cells.log_weight + theta * score
-    top = np.maximum.reduceat(terms, cells.start[:-1])
-    sums = np.add.reduceat(np.exp(terms - top.repeat(np.diff(cells.start))), cells.start[:-1])
-    return float((top + np.log(sums)).sum()) - theta * t
+def ladder(bounded: bool = True) -> tuple[Engine[Conditional, PValue], ...]:
+    """The network, then the rungs of every conditional test. `bounded` says that the scores are
+    those of the test's `statistic`, so that `far_tail` applies."""
+    return (
+        stage_engine(lambda test, budget: test.stages(budget)),
+        *later_rungs(
+            lambda test: test.limit(),
+            lambda test: test.least_expected(),
+            sample,
+            far_tail if bounded else None,
+        ),
+    )

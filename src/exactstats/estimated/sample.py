@@ -231,7 +231,9 @@ def _grouped(
                 "so that each value lies in one class"
             )
     ends = np.unique([item[:2] for item in classes])
-    cuts = ends[(ends > low) & (ends <= high) & (ends < math.inf)] if family.discrete else ends[1:-1]
+    cuts = (
+        ends[(ends > low) & (ends <= high) & (ends < math.inf)] if family.discrete else ends[1:-1]
+    )
     begins, times = np.array([item[0] for item in classes]), [item[3] for item in classes]
     return Sample(None, Sample(begins, np.array(times), None).in_classes(cuts), cuts)
 

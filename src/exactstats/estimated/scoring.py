@@ -69,7 +69,9 @@ def scores(statistic: Statistic, counts: Array, log_e: Floats) -> Floats:
         x, beyond = counts[far], _LOG_TINY - log_e[far]
         with np.errstate(over="ignore"):
             power = np.exp(lam * (np.log(x) - _LOG_TINY))
-            found[far] += 2 * x / (lam + 1) * (power * np.expm1(lam * beyond) / lam if lam else beyond)
+            found[far] += (
+                2 * x / (lam + 1) * (power * np.expm1(lam * beyond) / lam if lam else beyond)
+            )
     return found
 
 

@@ -16,10 +16,9 @@ from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
-from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages
+from exactstats._engines.network.stages import Stage, Stages
 from exactstats._engines.numerics import stirling_rest
-from exactstats._engines.scores import rarity_guess
-from exactstats.estimated.ladder import Draws
+from exactstats.estimated.ladder import Draws, depth_for, forecast
 from exactstats.estimated.laws import Family, likely_values, log_chances
 from exactstats.estimated.sample import Sample, limits
 from exactstats.estimated.scoring import (
@@ -169,12 +168,16 @@ class SeriesTest:
 
     def log_weights(self) -> tuple[float, float]:
         """The logs of the Poisson chances of the data, and of their number and sum."""
+        return self._log_weights
+
+    @cached_property
+    def _log_weights(self) -> tuple[float, float]:
         log_e = math.log(self.n) + self.law.logpmf(self.values)
         data = log_poisson(self.counts, log_e).sum() - (self.n - np.exp(log_e).sum())
         of_sum = self.law.of_sum(self.n).logpmf(np.array([self.total]))[0]
         return float(data), float(of_sum) - stirling_rest(self.n)
 
-    def log_expected(self, depth: float, budget: Budget) -> Floats:
+    def log_expected(self, depth: float) -> Floats:
         """The cells' log expected counts."""
         return self._likely(depth)[1] if self.cuts is None else self._class_log_e
 
@@ -184,7 +187,7 @@ class SeriesTest:
         Values are measured from the commonest, whose stage comes last and so adds nothing to the
         sum: the last two moves are then forced.
         """
-        depth = NEGLIGIBLE + 10 - self.log_weights()[0]  # the p-value holds the data's own chance
+        depth = depth_for(self)
         values, value_log_e = self._likely(depth)
         budget.require(4e4 * len(values), 0, "the stages")
         offsets = (values - values[value_log_e.argmax()]).astype(np.int64)
@@ -197,6 +200,7 @@ class SeriesTest:
         t = float(scores(self.statistic, seen, log_e).sum())
         if self.statistic.spec[1] == math.inf and len(log_e) < self._cells:
             return Stages([], [], math.inf)  # some cell is as good as always empty, so all tie
+        rarity = forecast(seen, log_e, self.log_weights()[1], self.df, budget)
         cells = Windows.of(log_e, self.n, depth, budget)
         score = scores(self.statistic, cells.count, cells.log_e)
         if self.cuts is None:
@@ -214,8 +218,7 @@ class SeriesTest:
                 stages.append(_with_sums(alone, offsets[inside], chances, depth, budget))
         total = [int(self.n), int((self.values - origin) @ self.counts)]
         ordered = [stages[j] for j in np.argsort(log_e, kind="stable")]
-        rarity = min(rarity_guess(min(t, 1e6), max(self.df, 1) + 1) - 7, depth - 50, 12)
-        return Stages(ordered, total, t, slack_of(t, self.n), max(rarity, 0))
+        return Stages(ordered, total, t, slack_of(t, self.n), rarity)
 
     def draws(self) -> Draws:
         """Share the sum out among the observations; or, if they are many, draw their tally."""
@@ -299,7 +302,9 @@ class SeriesTest:
         means[both] = 0
         found: list[Ints] = []
         while (wanted := size - sum(map(len, found))) > 0:
-            counts = rng.poisson(means, (int(min(wanted * tries, 2**20 / len(means))) + 8, len(means)))
+            counts = rng.poisson(
+                means, (int(min(wanted * tries, 2**20 / len(means))) + 8, len(means))
+            )
             counts[:, pair + 1] = total - counts @ offsets
             counts[:, pair] = int(self.n) - counts.sum(axis=1)
             counts = counts[counts[:, both].min(axis=1) >= 0]

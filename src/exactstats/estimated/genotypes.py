@@ -1,0 +1,259 @@
+"""Genotype counts as people hold them: three numbers, a triangle, counts by label, or the calls."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.errors import Message, TooLargeError
+from exactstats._common.types import Floats
+from exactstats._input.axes import Layout
+from exactstats._input.labels import in_order, is_number, read_labels, some, warn_of_twins
+from exactstats._input.numbers import (
+    MAX_COUNT,
+    Labels,
+    Numbers,
+    is_missing,
+    is_pandas,
+    plain,
+    read_numbers,
+    unwrap,
+)
+from exactstats._input.tallies import read_labelled, without_totals
+from exactstats.estimated.sample import require_whole
+
+Pair = tuple[str, str]
+
+_THREE = [("A", "A"), ("A", "a"), ("a", "a")]
+_NO_CALL = {"", "na", "nan", "nc", "missing", "miss", "nocall", "no call", "unknown", "<na>"}
+_MOST_ALLELES = 2000
+
+
+class Locus(NamedTuple):
+    """The `alleles` that occur; and of each genotype that does, its two alleles and its count."""
+
+    alleles: list[str]
+    first: Any
+    second: Any
+    count: Floats
+
+
+class Markers(NamedTuple):
+    """A row (AA, Aa, aa) for each marker, where the markers lie, and their labels."""
+
+    rows: Floats
+    layout: Layout
+    labels: Labels | None
+
+
+def read_locus(genotypes: Any, omit: bool) -> Locus:
+    """Read one locus. `omit` leaves out the individuals whose genotype was not called."""
+    if _is_ragged(genotypes):
+        genotypes = _padded(genotypes)
+    if _holds_calls(genotypes):
+        codes, levels, _ = read_labels("genotypes", genotypes)
+        counts = np.bincount(codes + 1, minlength=len(levels) + 1).astype(float)
+        return _from_labels([None, *levels], counts, omit)
+    tally = _read(genotypes, None)
+    values, labels = tally.values, tally.labels
+    if values.ndim == 2 and labels is not None and 1 in values.shape and values.size > 1:
+        values, labels = values.ravel(), (labels[int(values.shape[1] > 1)],)
+    if values.ndim == 2 and (alleles := _table_labels(values, labels)):
+        return _from_table(values, *alleles)
+    if values.ndim != 1 or (labels is None and len(values) != 3):
+        cause = f"genotypes has shape {values.shape}"
+        forms = "pass the counts (AA, Aa, aa), a lower triangle, or counts labelled by genotype; "
+        way = forms + "for a batch of markers, pass the axis along which those three lie"
+        raise ValueError(Message(cause, way, r=forms + "for a marker a row, pass margin = 1"))
+    if np.isnan(values).any():
+        raise ValueError(f"{tally.first(np.isnan(tally.values))}; pass 0 for a genotype not seen")
+    return marker_locus(values) if labels is None else _from_labels(labels[0], values, omit)
+
+
+def read_markers(genotypes: Any, axis: Any) -> Markers:
+    """Read a batch of markers with two alleles."""
+    tally = _read(genotypes, axis)
+    layout = Layout.of(tally.values.shape, axis)
+    if layout.length != 3:
+        raise ValueError(
+            f"genotypes has {layout.length} counts for each marker, in shape {layout.full}; a "
+            "batch needs three, (AA, Aa, aa), and a locus with more alleles is tested alone"
+        )
+    rows = layout.rows(tally.values)
+    if tally.labels is not None and len(layout.axes) == 1:
+        names = list(tally.labels[layout.axes[0]])
+        pairs = _pairs(names)
+        mixed = [j for j, (one, other) in enumerate(pairs) if one != other]
+        if len(mixed) != 1 or len({*map(frozenset, pairs)}) != 3 or len(set(sum(pairs, ()))) != 2:
+            raise ValueError(
+                f"genotypes has the labels {some(names)}, which are not the three genotypes of "
+                "two alleles; label them like 'AA', 'AB' and 'BB'"
+            )
+        if mixed != [1]:
+            rows = rows[:, [1, 0, 2] if mixed == [0] else [0, 2, 1]]
+    return Markers(rows, layout, layout.test_labels(tally.labels))
+
+
+def marker_locus(row: Floats) -> Locus:
+    """The locus with the counts (AA, Aa, aa)."""
+    if np.isnan(row).any():
+        raise ValueError(f"genotypes is {row}, with a missing count; pass 0 for one not seen")
+    return _locus(_THREE, row)
+
+
+def _read(genotypes: Any, axis: Any) -> Numbers:
+    """Genotypes may differ in case alone, and it is no sign of a total if half are of one."""
+    tally = read_labelled("genotypes", genotypes, may_be_batch=axis is not None)
+    tally.require_non_negative("counts")
+    tally = without_totals(tally, Layout.of(tally.values.shape, axis).axes, named_only=True)
+    require_whole(tally)
+    if np.fmax.reduce(tally.values, axis=None, initial=0) > MAX_COUNT / 8:
+        raise TooLargeError(f"{tally.first(tally.values > MAX_COUNT / 8)}; pass at most 2**50")
+    return tally
+
+
+def _is_ragged(genotypes: Any) -> bool:
+    if not isinstance(genotypes, list | tuple) or len(genotypes) < 2:
+        return False
+    return len({np.size(row) for row in genotypes}) > 1
+
+
+def _holds_calls(genotypes: Any) -> bool:
+    array, _, _ = unwrap("genotypes", genotypes)
+    if array.ndim != 1 or array.dtype.kind not in "UO":
+        return False
+    return all(isinstance(item, str) or is_missing(item) for item in array.tolist()) and any(
+        isinstance(item, str) and not item.isdigit() for item in array.tolist()
+    )
+
+
+def _padded(rows: Sequence[Any]) -> Floats:
+    sizes = [np.size(row) for row in rows]
+    if sizes != list(range(1, len(rows) + 1)):
+        raise ValueError(
+            f"genotypes has rows of {some(sizes)} counts; a lower triangle has rows of 1, 2, 3, ..."
+        )
+    square = np.zeros((len(rows), len(rows)))
+    for i, row in enumerate(rows):
+        square[i, : i + 1] = read_numbers(f"genotypes[{i}]", row).values
+    numbers = Numbers("genotypes", square)
+    numbers.require_non_negative("counts")
+    if np.isnan(square).any():
+        raise ValueError(f"{numbers.first(np.isnan(square))}; pass 0 for a genotype not seen")
+    require_whole(numbers)
+    return square
+
+
+def _table_labels(values: Floats, labels: tuple[Labels, ...] | None) -> list[list[str]] | None:
+    """The alleles along both axes, if the array is a triangle or a crosstab of one allele by the
+    other; None if it may be markers by genotypes."""
+    numbered = [str(i + 1) for i in range(len(values))]
+    rows, columns = ([str(label) for label in axis] for axis in labels or (numbered, numbered))
+    named_rows = labels is not None and rows != [str(i) for i in range(len(values))]
+    shared = labels is not None and set(rows) & set(columns)
+    if shared and (named_rows or not is_pandas(labels and labels[0], "RangeIndex")):
+        return [rows, columns]
+    seen = values > 0
+    if len(values) != values.shape[1] or (np.triu(seen, 1).any() and np.tril(seen, -1).any()):
+        return None
+    if labels is not None and not shared and all(map(_split, columns)) and len(columns) == 3:
+        return None
+    return [numbered if shared else columns] * 2
+
+
+def _from_table(values: Floats, rows: list[str], columns: list[str]) -> Locus:
+    """A triangle, with zeros or blanks opposite it; or a crosstab, whose halves are added."""
+    blank, seen = np.isnan(values), values > 0
+    if blank.any() and (rows != columns or (blank & blank.T).any()):
+        raise ValueError("genotypes has a missing count; pass 0 for a genotype not seen")
+    if rows == columns and np.triu(seen, 1).any() and np.array_equal(values, values.T):
+        raise ValueError(
+            "genotypes is symmetric, so it may hold each heterozygote twice; pass a lower triangle "
+            "in which each is counted once"
+        )
+    places = zip(*np.nonzero(seen), strict=True)
+    return _locus([(rows[i], columns[j]) for i, j in places], values[seen])
+
+
+def _from_labels(labels: Sequence[Any], counts: Floats, omit: bool) -> Locus:
+    labels = [plain(label) for label in labels]
+    called = [j for j, label in enumerate(labels) if not _is_no_call(label, labels)]
+    if not omit and (lost := [j for j in np.flatnonzero(counts) if j not in called]):
+        cause = f"genotypes has {labels[lost[0]]!r}, which stands for no call"
+        way = "to leave those individuals out, pass "
+        raise ValueError(Message(cause, way + "nan_policy='omit'", r=way + "na.rm = TRUE"))
+    return _locus(_pairs([labels[j] for j in called]), counts[called])
+
+
+def _is_no_call(label: Any, labels: list[Any]) -> bool:
+    """Whether a label is a usual code for a failed call. Beside bases "NN" and "00" are, but "NN"
+    is also a blood group, and "0/0" a VCF's reference."""
+    if is_missing(label) or (is_number(label) and label in (-1, -9, 9)):
+        return True
+    if isinstance(label, tuple):
+        return any(map(is_missing, label))
+    text = str(label).strip()
+    if text.casefold() in _NO_CALL or "?" in text or re.fullmatch(r"\.([/|].*)?|.*[/|]\.", text):
+        return True
+    code = re.fullmatch(r"([N0-])[/| ]?\1", text)
+    others = "".join(other for other in labels if isinstance(other, str) and other != label)
+    if not code or code[1] in others:
+        return False
+    return code[1] == "-" or bool(re.fullmatch(r"[ACGT/|: ?.N0-]*[ACGT][ACGT/|: ?.N0-]*", others))
+
+
+def _pairs(labels: list[Any]) -> list[Pair]:
+    """Each label's two alleles."""
+    if all(isinstance(label, tuple) and len(label) == 2 for label in labels):
+        return [(str(plain(one)), str(plain(other))) for one, other in labels]
+    texts = [f"{float(x):g}" if is_number(x) else str(x).strip() for x in labels]
+    mixed = ["het" in text.casefold() for text in texts]
+    if len(texts) == 3 and sum(mixed) == 1:
+        homozygous = iter(_THREE[::2])
+        return [_THREE[1] if is_mixed else next(homozygous) for is_mixed in mixed]
+    shared = os.path.commonprefix(texts) if len(texts) > 1 else ""
+    for cut in (0, len(shared), shared.rfind("_") + 1):  # as of "n_AA", or "n0"
+        short = [text[cut:] for text in texts]
+        if set(short) <= {"0", "1", "2"} and (cut == 0 or len(short) == 3):  # copies of an allele
+            return [_THREE[int(text)] for text in short]
+        found = [pair for pair in map(_split, short) if pair is not None]
+        if len(found) == len(short) and not (shared and set(t[1:] for t in short) == set("012")):
+            return found
+    stray = next((text for text in texts if _split(text) is None), texts[0])
+    cause = f"genotypes has the label {stray!r}, in which two alleles cannot be told apart"
+    way = "write genotypes like 'AB' or 'A1/A2', or pass the counts (AA, Aa, aa) without labels"
+    raise ValueError(Message(cause, way, r=way))
+
+
+def _split(text: str) -> Pair | None:
+    for pattern in (
+        r"([^/|]+?)\s*[/|]\s*([^/|]+)",
+        r"(\w+)[ :,-](\w+)",
+        r"(\S)(\S)",
+        r"(\D\d+)(\D\d+)",
+    ):
+        if found := re.fullmatch(pattern, text):
+            return found[1], found[2]
+    return None
+
+
+def _locus(pairs: list[Pair], counts: Floats) -> Locus:
+    """Add up the two orders of each heterozygote, and leave out what does not occur."""
+    totals: dict[frozenset[str], float] = {}
+    for pair, count in zip(pairs, np.rint(counts).tolist(), strict=True):
+        if count:
+            totals[frozenset(pair)] = totals.get(frozenset(pair), 0.0) + count
+    if not totals:
+        raise ValueError("genotypes holds no individual: all its counts are 0")
+    names = frozenset().union(*totals)
+    if len(names) > _MOST_ALLELES:
+        raise TooLargeError(f"genotypes has {len(names):,} alleles; pool them to {_MOST_ALLELES:,}")
+    numbered = all(name.isdecimal() for name in names)
+    alleles = sorted(names, key=lambda name: (int(name), name)) if numbered else in_order(names)
+    if len(alleles) > 2:
+        warn_of_twins("genotypes", alleles)
+    place = {name: i for i, name in enumerate(alleles)}
+    places = np.array([[f(place[name] for name in pair) for f in (max, min)] for pair in totals])
+    return Locus(alleles, places[:, 0], places[:, 1], np.array([*totals.values()]))
