@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from fractions import Fraction
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 
 def divergence(counts, expected, lam):
@@ -57,7 +57,7 @@ def fitted_law(kind, data, lam, size=1, cuts=None):
     top = size if kind == "binom" else total + 600
     expected = [n * scale * float(ways(k) * theta**k) for k in range(top + 1)]
     edges = range(top + 2) if cuts is None else [0, *cuts, top + 1]
-    classes = list(zip(edges, edges[1:], strict=False))[: None if lam <= -1 else total + 1]
+    classes = list(pairwise(edges))[: None if lam <= -1 else total + 1]
     pooled = [math.fsum(expected[a:b]) for a, b in classes]
 
     def statistic(values):

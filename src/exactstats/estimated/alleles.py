@@ -55,7 +55,7 @@ class LocusTest:
     @cached_property
     def n(self) -> float:
         """The number of individuals."""
-        return float(self.locus.count.sum())
+        return float(self.locus.counts.sum())
 
     @cached_property
     def copies(self) -> Floats:
@@ -72,7 +72,7 @@ class LocusTest:
     @cached_property
     def observed(self) -> Floats:
         """Every genotype's count."""
-        return np.asarray(np.bincount(self._tally.cell, self._tally.count, len(self.log_e)), float)
+        return np.asarray(np.bincount(self._tally.cell, self._tally.counts, len(self.log_e)), float)
 
     @cached_property
     def log_e(self) -> Floats:
@@ -95,7 +95,7 @@ class LocusTest:
     @property
     def heterozygotes(self) -> float:
         """How many there are."""
-        return float(self.locus.count[self.locus.first != self.locus.second].sum())
+        return float(self.locus.counts[self.locus.first != self.locus.second].sum())
 
     @property
     def expected_heterozygotes(self) -> float:
@@ -141,26 +141,26 @@ class LocusTest:
         if not self.way:  # counts of heterozygotes merge, and so go further than the forecast
             rarity = forecast(self.observed, self.log_e, self.log_weights()[1], self.df, budget)
         cells = Windows.of(self.log_e, self.n, depth_for(self), budget)
-        budget.require(0, 16 * len(cells.count) * len(copies), "the stages")
+        budget.require(0, 16 * len(cells.counts) * len(copies), "the stages")
         if self.way:
             t, score = (
                 self.t,
-                self.way * cells.count * (first != second).repeat(np.diff(cells.start)),
+                self.way * cells.counts * (first != second).repeat(np.diff(cells.start)),
             )
         else:
             t = float(scores(self.statistic, self.observed, self.log_e).sum())
-            score = scores(self.statistic, cells.count, cells.log_e)
+            score = scores(self.statistic, cells.counts, cells.log_e)
         order, slices, stages = np.argsort(copies, kind="stable").tolist(), cells.slices(), []
         for rank, i in enumerate(order):
             for j in order[rank:]:
                 own, uses = slices[genotype_number(max(i, j), min(i, j))], np.zeros_like(copies)
                 np.add.at(uses, [i, j], 1)
-                count = cells.count[own]
+                count = cells.counts[own]
                 fit = slice(
                     own.start, own.start + count.searchsorted(copies[i] // uses[i], "right")
                 )
                 stages.append(
-                    Stage(np.outer(cells.count[fit], uses), score[fit], cells.log_weight[fit])
+                    Stage(np.outer(cells.counts[fit], uses), score[fit], cells.log_weight[fit])
                 )
         return Stages(stages, copies, t, 0.25 if self.way else slack_of(t, self.n), rarity)
 
@@ -182,7 +182,7 @@ class LocusTest:
     def _statistics(self, tally: Tally) -> Floats:
         if self.way:
             first, second = self.genotypes
-            return self.way * tally.sums(tally.count * (first != second)[tally.cell])
+            return self.way * tally.sums(tally.counts * (first != second)[tally.cell])
         return tally.statistics(self.statistic, self.log_e[tally.cell], self.n, len(self.log_e))
 
     def _hits(self, tally: Tally) -> int:

@@ -79,7 +79,7 @@ class Likelihood:
 
     def at(self, tally: Tally, points: Floats) -> Floats:
         """Each sample's log-likelihood at its point."""
-        found = tally.sums(tally.count * self.log_chances(tally, points))
+        found = tally.sums(tally.counts * self.log_chances(tally, points))
         return np.where(np.isnan(found), -math.inf, found)
 
     def maximise(self, tally: Tally, points: Floats) -> Floats:
@@ -133,13 +133,15 @@ def _only(tally: Tally, chosen: Bools) -> Tally:
     if chosen.all():
         return tally
     kept, number = chosen[tally.sample], chosen.cumsum() - 1
-    return Tally(int(chosen.sum()), number[tally.sample[kept]], tally.cell[kept], tally.count[kept])
+    return Tally(
+        int(chosen.sum()), number[tally.sample[kept]], tally.cell[kept], tally.counts[kept]
+    )
 
 
 def _copies(tally: Tally, size: int) -> Tally:
     """So many copies of a tally of one sample."""
     sample = np.arange(size).repeat(len(tally.cell))
-    return Tally(size, sample, np.tile(tally.cell, size), np.tile(tally.count, size))
+    return Tally(size, sample, np.tile(tally.cell, size), np.tile(tally.counts, size))
 
 
 def rough_fit(family: Family, sample: Sample) -> dict[str, float]:
@@ -206,7 +208,7 @@ class Refitted:
     @property
     def n(self) -> int:
         """The number of observations."""
-        return int(self.tally.count.sum())
+        return int(self.tally.counts.sum())
 
     @cached_property
     def t(self) -> float:

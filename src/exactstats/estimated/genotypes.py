@@ -1,8 +1,8 @@
 """Genotype counts as people hold them: three numbers, a triangle, counts by label, or the calls."""
 
-import os
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Locus(NamedTuple):
     alleles: list[str]
     first: Any
     second: Any
-    count: Floats
+    counts: Floats
 
 
 class Markers(NamedTuple):
@@ -59,7 +59,7 @@ def read_locus(genotypes: Any, omit: bool) -> Locus:
     tally = _read(genotypes, None)
     values, labels = tally.values, tally.labels
     if values.ndim == 2 and labels is not None and 1 in values.shape and values.size > 1:
-        values, labels = values.ravel(), (labels[int(values.shape[1] > 1)],)
+        values, labels = values.ravel(), (list(labels)[values.shape[1] > 1],)
     if values.ndim == 2 and (alleles := _table_labels(values, labels)):
         return _from_table(values, *alleles)
     if values.ndim != 1 or (labels is None and len(values) != 3):
@@ -213,13 +213,13 @@ def _pairs(labels: list[Any]) -> list[Pair]:
     if len(texts) == 3 and sum(mixed) == 1:
         homozygous = iter(_THREE[::2])
         return [_THREE[1] if is_mixed else next(homozygous) for is_mixed in mixed]
-    shared = os.path.commonprefix(texts) if len(texts) > 1 else ""
-    for cut in (0, len(shared), shared.rfind("_") + 1):  # as of "n_AA", or "n0"
-        short = [text[cut:] for text in texts]
-        if set(short) <= {"0", "1", "2"} and (cut == 0 or len(short) == 3):  # copies of an allele
-            return [_THREE[int(text)] for text in short]
-        found = [pair for pair in map(_split, short) if pair is not None]
-        if len(found) == len(short) and not (shared and set(t[1:] for t in short) == set("012")):
+    shared = len(list(takewhile(lambda column: len(set(column)) == 1, zip(*texts, strict=False))))
+    endings = {text[shared:] for text in texts}
+    if set(texts) <= set("012") or endings == set("012"):  # copies of an allele, or n0, n1 and n2
+        return [_THREE[int(text[-1])] for text in texts]
+    for prefix in (0, shared, max(texts, default="")[:shared].rfind("_") + 1):  # as of "n_AA"
+        found = [pair for text in texts if (pair := _split(text[prefix:]))]
+        if len(found) == len(texts):
             return found
     stray = next((text for text in texts if _split(text) is None), texts[0])
     cause = f"genotypes has the label {stray!r}, in which two alleles cannot be told apart"

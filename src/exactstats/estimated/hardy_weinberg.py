@@ -54,7 +54,7 @@ class HardyWeinbergResult(EstimatedResult):
     _cell_name = "genotype"
     _columns = ("df", "n", "inbreeding")
     _estimates = ("inbreeding",)
-    _details = ("allele_frequencies",)
+    _details = ("allele_frequencies", "alternative")
 
     @cached_property
     def n(self) -> Any:

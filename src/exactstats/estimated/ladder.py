@@ -101,7 +101,7 @@ def far_tail(test: Conditional, budget: Budget) -> tuple[float, float]:
     log_e = test.log_expected(depth)
     cells = Windows.of(log_e, test.n, depth, budget)
     t = min(test.t - slack_of(test.t, test.n), 1e300)
-    capped = np.minimum(scores(test.statistic, cells.count, cells.log_e), t)  # the same event
+    capped = np.minimum(scores(test.statistic, cells.counts, cells.log_e), t)  # the same event
     unit = max(t / (4 * depth), 1.0)
     stages = [Stage(None, capped[own] / unit, cells.log_weight[own]) for own in cells.slices()]
     listed = chernoff(Stages(stages, (), t / unit), log_totals, budget)

@@ -193,7 +193,9 @@ def read_family(dist: Any, known_params: Any) -> Family:
             )
         known = {"loc": 0} | ({} if discrete else {"scale": 1})
         known |= dict(zip(parameters, frozen.args, strict=False)) | frozen.kwds
-    if discrete or given.a > -math.inf:  # a law on the whole line has no origin to assume
+    if (
+        given is None or discrete or given.a > -math.inf
+    ):  # a law on the whole line has no origin to assume
         known.setdefault("loc", 0)
     family = Family(name, discrete, parameters, _read_known(name, known, parameters), given)
     for unknown in family.free:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -78,34 +79,28 @@ def read_sample(family: Family, data: Any, counts: Any, bins: Any, nan_policy: s
     edges = _read_edges(family, bins)
     if data is not None:
         name, observations = "data", read_observations("data", data)
-        values, times = np.unique(_present(observations, omit), return_counts=True)
+        values, repeats = np.unique(_present(observations, omit), return_counts=True)
+        times = repeats.astype(float)
     else:
-        name, tally = "counts", _read_counts(counts)
-        if tally.labels is None:
-            times = np.rint(tally.values)
-            if not family.discrete:
-                return _checked(family, _histogram(times, edges))
+        name, (times, labels) = "counts", _read_counts(counts, omit)
+        if labels is None and not family.discrete:
+            return _checked(family, _histogram(times, edges))
+        if labels is None:
             values = _from_start(family, len(times), edges)
         else:
-            named = ~np.array([is_missing(label) for label in tally.labels[0]], bool)
-            times = np.rint(tally.values)
-            if not omit and times[~named].any():
-                raise ValueError(_missing("counts has a count whose label is missing"))
-            labels = [label for label, kept in zip(tally.labels[0], named, strict=True) if kept]
-            times, spans = times[named], [_span(label, family.discrete) for label in labels]
+            spans = [_span(label, family.discrete) for label in labels]
             if any(begin + family.discrete != end for begin, end in spans):
                 if bins is not None:
                     raise ValueError("counts is labelled by classes already; leave out bins")
                 return _checked(family, _grouped(family, labels, spans, times))
-            values, places = np.unique([begin for begin, _ in spans], return_inverse=True)
-            times = np.bincount(places, times)
+            values, times = _merged(np.array([begin for begin, _ in spans]), times)
         values, times = values[times > 0], times[times > 0]
     if not family.discrete and bins is None:
         raise ValueError(
             f"{family.name} is continuous, so its values must be put in classes; pass bins, as a "
             "number of equally likely classes or as their edges"
         )
-    values, times = _in_support(family, name, values, times.astype(float))
+    values, times = _in_support(family, name, values, times)
     cuts = None if edges is None else _cuts(family, edges, values, name)
     return _checked(family, Sample(values, times, cuts))
 
@@ -131,7 +126,7 @@ def require_whole(counts: Numbers) -> None:
             raise ValueError(f"{counts.first(fractions)}; pass whole counts, not shares or weights")
 
 
-def _read_counts(counts: Any) -> Numbers:
+def _read_counts(counts: Any, omit: bool) -> tuple[Floats, list[Any] | None]:
     tally = read_tally("counts", counts)
     shape, labels = tally.values.shape, tally.labels
     if len(shape) == 2 and 1 in shape:  # a frame of one column or one row
@@ -144,7 +139,19 @@ def _read_counts(counts: Any) -> Numbers:
     if np.isnan(tally.values).any():
         raise ValueError(f"{tally.first(np.isnan(tally.values))}; pass 0 for a value never seen")
     require_whole(tally)
-    return tally
+    times = np.rint(tally.values)
+    if tally.labels is None:
+        return times, None
+    named = np.array([not is_missing(label) for label in tally.labels[0]], bool)
+    if times[~named].any() and not omit:
+        raise ValueError(_missing("counts has a count whose label is missing"))
+    return times[named], list(compress(tally.labels[0], named))
+
+
+def _merged(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The distinct values in order, and the counts of each."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, np.asarray(np.bincount(places, counts), float)
 
 
 def _read_edges(family: Family, bins: Any) -> Floats | None:
@@ -223,7 +230,7 @@ def _grouped(
         elif count:
             raise ValueError(_outside(family, f"counts has the class {label!r}"))
     classes.sort(key=lambda item: item[:2])
-    for (_, end, label, _), (begin, _, following, _) in zip(classes, classes[1:], strict=False):
+    for (_, end, label, _), (begin, _, following, _) in pairwise(classes):
         if begin < end or (begin > end and not family.discrete):
             fault = "overlap" if begin < end else "leave a gap"
             raise ValueError(
@@ -254,8 +261,7 @@ def _in_support(family: Family, name: str, values: Floats, counts: Floats) -> tu
                 f"{name} has the value {values[~whole][0]:.15g}, but {family.name} takes whole "
                 "numbers only; check the values, or fit a continuous law"
             )
-        values, places = np.unique(np.rint(values), return_inverse=True)
-        counts = np.asarray(np.bincount(places, counts), float)
+        values, counts = _merged(np.rint(values), counts)
     low, high = family.support()
     for value in (*values[:1], *values[-1:]):
         if not (low <= value <= high and math.isfinite(value)):

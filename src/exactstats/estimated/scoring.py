@@ -27,7 +27,7 @@ class Tally(NamedTuple):
     size: int
     sample: Ints
     cell: Array
-    count: Array
+    counts: Array
 
     @classmethod
     def of_counts(cls, counts: Array) -> Self:
@@ -52,7 +52,7 @@ class Tally(NamedTuple):
     def statistics(self, statistic: Statistic, log_e: Floats, n: float, cells: float) -> Floats:
         """Each sample's statistic, from the occupied cells' log expected counts. There are `cells`
         in all, whose expected counts add up to `n`."""
-        occupied = self.sums(scores(statistic, self.count, log_e))
+        occupied = self.sums(scores(statistic, self.counts, log_e))
         full, empty = np.bincount(self.sample, minlength=self.size) == cells, statistic.spec[1]
         if empty == math.inf:
             return np.where(full, occupied, math.inf)
@@ -96,7 +96,7 @@ class Windows(NamedTuple):
     """The likely counts of cells, end to end: cell j has those from ``start[j]`` up to the next."""
 
     start: Ints
-    count: Ints
+    counts: Ints
     log_e: Floats
     log_weight: Floats
 

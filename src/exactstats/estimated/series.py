@@ -202,9 +202,9 @@ class SeriesTest:
             return Stages([], [], math.inf)  # some cell is as good as always empty, so all tie
         rarity = forecast(seen, log_e, self.log_weights()[1], self.df, budget)
         cells = Windows.of(log_e, self.n, depth, budget)
-        score = scores(self.statistic, cells.count, cells.log_e)
+        score = scores(self.statistic, cells.counts, cells.log_e)
         if self.cuts is None:
-            step = np.stack([cells.count, cells.count * offsets.repeat(np.diff(cells.start))], 1)
+            step = np.stack([cells.counts, cells.counts * offsets.repeat(np.diff(cells.start))], 1)
             stages = [Stage(step[own], score[own], cells.log_weight[own]) for own in cells.slices()]
         else:
             if depth > 650:
@@ -213,7 +213,7 @@ class SeriesTest:
             stages = []
             for j, own in enumerate(cells.slices()):
                 inside = classes == j
-                alone = Stage(cells.count[own], score[own], cells.log_weight[own])
+                alone = Stage(cells.counts[own], score[own], cells.log_weight[own])
                 chances = np.exp(value_log_e[inside] - log_e[j])
                 stages.append(_with_sums(alone, offsets[inside], chances, depth, budget))
         total = [int(self.n), int((self.values - origin) @ self.counts)]
@@ -224,7 +224,7 @@ class SeriesTest:
         """Share the sum out among the observations; or, if they are many, draw their tally."""
         n, ways = int(self.n), []
         if self.law.kind != "binom" or n * self.law.size < 1e9:  # numpy's limit
-            each = n * (100 if self.law.kind == "poisson" else 160) + 300 * len(self.values)
+            each = n * (100.0 if self.law.kind == "poisson" else 160) + 300 * len(self.values)
             ways.append(Draws(self._hits_by_sharing, each, n))
         try:
             values, log_e = self._likely(_DRAWN_DEPTH)
