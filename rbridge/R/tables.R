@@ -185,7 +185,7 @@ cross_classify <- function(formula, data, na.rm, keep_levels = FALSE, subset = N
   columns <- lapply(variables, look_up, data, model)
   size <- length(columns[[1]])
   left <- if (!is.null(model$response)) look_up(model$response, data, model)
-  if (is.null(left)) check_rows(data, intersect(all.vars(formula), names(data)))
+  if (is.null(left) && all(names(variables) %in% names(data))) check_rows(data, names(variables))
   counts <- if (is.matrix(left)) amounts(left, name_of(model$response))
   if (is.null(counts)) counts <- row_counts(model, data, size)
   chosen <- if (is.null(subset)) seq_len(size) else seq_len(size)[look_up(subset, data, model)]

@@ -13,6 +13,7 @@ from exactstats._input.numbers import is_pandas, library_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_TALLIED = ("count", "proportion", "len")
 _SINGLE = (int, float, str, np.generic)
 _UNLABELLED = {list, tuple, np.ndarray}
 
@@ -89,20 +90,18 @@ def _labelled(counts: Any, levels: Sequence[Any]) -> Any:
 def is_tally(value: Any) -> bool:
     """Whether `value` was made by counting labels, which leaves them in an order of its own."""
     if is_pandas(value, "Series"):
-        return value.name in ("count", "proportion")
+        return value.name in _TALLIED
+    if type(value).__name__ == "DataFrame":
+        return 0 < len(value.columns) <= 2 and value.columns[-1] in _TALLIED
     return isinstance(value, Counter)
 
 
-def warn_if_unsorted(name: str, value: Any, other: str, way_out: str) -> None:
-    """Warn that a tally, whose labels are not sorted, is about to be matched by position."""
-    if not is_tally(value):
-        return
-    labels = list(value.keys())
-    is_sorted = (
-        value.index.is_monotonic_increasing
-        if is_pandas(value, "Series")
-        else labels == in_order(labels)
-    )
+def warn_if_unsorted(name: str, labels: Any, other: str, way_out: str) -> None:
+    """Warn that tallied labels, unless they are sorted, are about to be matched by position."""
+    if is_pandas(labels, "Index"):
+        is_sorted = labels.is_monotonic_increasing
+    else:
+        is_sorted = list(labels) == in_order(labels)
     if not is_sorted:
         cause = f"{name} has its labels in the order {some(labels)}, but {other} has no labels"
         warn(Message(f"{cause}, so the two were matched by position", way_out))
@@ -122,7 +121,8 @@ def _gathered(name: str, value: Any) -> Any:
     labelled = {key: each for key, each in members.items() if _has_labels(each)}
     if len(labelled) < len(members):
         for key, each in labelled.items():
-            warn_if_unsorted(f"{name}[{key!r}]", each, "another", "give them all labels")
+            if is_tally(each):
+                warn_if_unsorted(f"{name}[{key!r}]", each.keys(), "another", "label them all")
         return value
     import pandas as pd
 
@@ -151,8 +151,8 @@ def _gathered(name: str, value: Any) -> Any:
 def _member(value: Any) -> Any:
     """A row or column. What polars counts is a frame of labels and counts."""
     frame = value if is_pandas(value, "DataFrame") else foreign_frame(value)
-    if frame is not None and list(frame.columns[1:]) == ["count"]:
-        return frame.set_index(frame.columns[0])["count"]
+    if frame is not None and frame.shape[1] == 2 and is_tally(frame):
+        return frame.set_index(frame.columns[0]).iloc[:, 0]
     return value
 
 

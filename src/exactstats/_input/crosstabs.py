@@ -70,6 +70,7 @@ class Crosstab:
         """The table with one axis for each group of its axes. Joined levels are tuples."""
 
         def joined(axes: Sequence[int]) -> tuple[Hashable, Sequence[Any], bool]:
+            axes = [axis for axis in axes if len(self.levels[axis]) > 1] or axes[:1]
             if len(axes) == 1:
                 return self.names[axes[0]], self.levels[axes[0]], self.ordered[axes[0]]
             levels = list(product(*(self.levels[axis] for axis in axes)))
@@ -147,8 +148,9 @@ def _matched(levels: Sequence[Any], model: Sequence[Any]) -> Sequence[Any] | Non
 
     A file gives the same labels as numbers down its side and as text along its top.
     """
-    if isinstance(levels, range) or isinstance(model, range):
-        return levels if set(levels) == set(model) else None
+    positions = isinstance(levels, range) or isinstance(model, range)
+    if positions and set(map(loosely, levels)) != set(map(loosely, model)):
+        return None
     if set(levels) & set(model):
         return levels
     spellings = {loosely(level): level for level in model}

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SURELY_COUNTS = ("count", "counts", "freq", "n", "len")
 _COUNT_NAMES = (*_SURELY_COUNTS, "frequency", "size")
+_SHARE = re.compile(r"(row |col |column )?(%|pct|percent(age)?|prop(ortion)?|share|rate)")
 _NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
 
 
@@ -158,7 +159,7 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
         read_numbers(name, frame[numerals])  # says why the text is not read
     counted = [key for key in counted if key in numbers]
     if not numbers:
-        _warn_of_second_heading(name, frame)
+        _warn_of_odd_cases(name, frame)
         return Long(frame, list(frame.columns), None)
     if len(counted or numbers) == 1:
         (counts,) = counted or numbers
@@ -185,10 +186,17 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
     )
 
 
-def _warn_of_second_heading(name: str, frame: "pd.DataFrame") -> None:
-    """Warn if the first case, and no other, is like none of the rest in every column."""
+def _warn_of_odd_cases(name: str, frame: "pd.DataFrame") -> None:
+    """Warn of a column that tells all cases apart, or a first case that is like no other."""
     alone = np.all([np.bincount(codes)[codes] == 1 for codes in map(_codes, _columns(frame))], 0)
-    if frame.shape[1] > 1 and len(frame) > 8 and alone[0] and not alone[1:].any():
+    if frame.shape[1] < 2 or len(frame) <= 8:
+        return
+    if unique := [key for key, column in frame.items() if column.is_unique]:
+        warn(
+            f"column {unique[0]!r} of {name} classifies the cases, though no two share its label; "
+            "if it only names them, drop it"
+        )
+    elif alone[0] and not alone[1:].any():
         warn(
             f"the first row of {name} ({some(frame.iloc[0])}) is taken for a case, though it "
             "looks like a line of headings; if it is one, drop it"
@@ -233,6 +241,8 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
     unlabelled, named = _is_unlabelled(frame.index), not _is_unlabelled(frame.columns)
     if frame.columns.name is None and warn_of_cases(name, values, unlabelled and named):
         return
+    if shares := [key for key in columns if _SHARE.fullmatch(loosely(key))]:
+        warn(f"column {shares[0]!r} of {name} is read as counts; if it holds shares, drop it")
     if not (unlabelled and named and len(columns) > 2):
         return
     for counts in (columns[-1], columns[0]) if len(frame) >= 4 and len(columns) < 8 else ():
@@ -248,11 +258,7 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
                 )
             )
             return
-    steps, start = np.diff(values[:, 0]), values[0, 0]
-    regular = len(steps) > 1 and (steps == steps[0]).all() and (steps[0] == 1 or start == 0)
-    numerals = [NUMERAL.fullmatch(str(key)) is not None for key in columns]
-    headed_apart = not numerals[0] and all(numerals[1:])
-    if (steps > 0).all() and (regular or headed_apart or frame.columns.name is not None):
+    if _may_label_rows(frame, values[:, 0]):
         warn(
             Message(
                 f"column {columns[0]!r} of {name} is read as counts, though it looks like the "
@@ -261,6 +267,19 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
                 r=f"if so pass {name}[-1], and if not as.matrix({name})",
             )
         )
+
+
+def _may_label_rows(frame: "pd.DataFrame", first: Floats) -> bool:
+    """Whether the numbers in the first column rise as codes, doses or years would."""
+    steps = np.diff(first)
+    if not (len(steps) and (steps > 0).all()):
+        return False
+    numerals = [NUMERAL.fullmatch(str(key)) is not None for key in frame.columns]
+    if frame.columns.name is not None or (not numerals[0] and all(numerals[1:])):
+        return True
+    if len(steps) == 1:
+        return bool(steps[0] == 1 and (first[0] <= 1 or first[0] >= 1900))
+    return bool((steps == steps[0]).all() and (steps[0] == 1 or not 0 < first[0] < 1900))
 
 
 def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool:

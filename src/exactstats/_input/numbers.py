@@ -208,7 +208,12 @@ def _why_not_text(
         )
         r = "if that column holds the labels of the rows, make it the row names"
     else:
-        way_out, r = "count labels with value_counts() or Counter", "count labels with table()"
+        how = (
+            "read a file with pandas",
+            "count labels with value_counts()",
+            "tabulate labels with pandas.crosstab or value_counts()",
+        )
+        way_out, r = how[min(len(index), 2)], "count labels with table()"
     return Message(
         f"{_entry(name, index, labels)} is the text {text!r}, not a number", way_out, r=r
     )

@@ -158,7 +158,7 @@ def factors_of(indexes: Sequence[Any]) -> list[Factor]:
     """
     factors: list[Factor] = []
     for index, position in zip(indexes, np.indices([len(i) for i in indexes]), strict=True):
-        if index.name is None and _is_positions(index):
+        if _is_positions(index):
             factors.append(Factor(len(factors), range(len(index)), position.ravel()))
             continue
         columns = [index.get_level_values(k) for k in range(index.nlevels)]
@@ -173,7 +173,10 @@ def factors_of(indexes: Sequence[Any]) -> list[Factor]:
 
 
 def _is_positions(index: "pd.Index[Any]") -> bool:
-    return is_pandas(index, "RangeIndex") and list(index[:2]) == [0, 1][: len(index)]
+    """Whether an index says nothing: it is pandas' default, or one label all along."""
+    if is_pandas(index, "RangeIndex"):
+        return index.name is None and list(index[:2]) == [0, 1][: len(index)]
+    return not index.is_unique and len(index.unique()) == 1
 
 
 def _is_laid_out(factors: Sequence[Factor]) -> bool:
@@ -186,7 +189,7 @@ def _is_laid_out(factors: Sequence[Factor]) -> bool:
 
 def _from_pandas(name: str, data: Any, weights: bool) -> Source:
     for index in data.axes:
-        if not index.is_unique:
+        if not index.is_unique and not _is_positions(index):
             twice = plain(index[index.duplicated()][0])
             warn(
                 f"{name} has the label {twice!r} more than once, and counts with one label were "

@@ -286,6 +286,9 @@ def _impossible(source: Source, rows: Table, zeros: Any) -> Bools:
         inside = np.ones(len(marked), bool)
         for key, label in cell.items():
             axis = rows.axis(key)
+            levels = rows.levels[axis]
+            if all(isinstance(level, str) for level in levels) and label in range(len(levels)):
+                label = levels[int(label)]  # a position
             if plain(label) not in rows.levels[axis]:
                 raise ValueError(
                     f"structural_zeros holds {plain(label)!r}, which is not a level of axis "

@@ -59,6 +59,10 @@ def read_observations(name: str, value: Any) -> Numbers:
 def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
     """Read numbers of any shape, with whatever labels their container holds."""
     value = with_labels(name, value)
+    if isinstance(value, dict) and _has_nested_totals(value):
+        import pandas as pd
+
+        value = pd.Series(dict(value))
     if type(value) in (np.ndarray, list, tuple, dict):
         return read_numbers(name, value)
     if is_pandas(value, "DataFrame"):
@@ -69,6 +73,11 @@ def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
     if name == "f_obs" and _is_plain_column(value):
         warn_of_cases(name, numbers.values.reshape(-1, 1))
     return numbers
+
+
+def _has_nested_totals(counts: dict[Any, Any]) -> bool:
+    nested = all(isinstance(key, tuple) for key in counts)
+    return nested and any(reads_as_total(label) for key in counts for label in key)
 
 
 def _is_plain_column(value: Any) -> bool:

@@ -225,7 +225,10 @@ class _Search:
         lines = group_ids(across, len(own))
         total, parts = (totals_by(lines, self.counts * side) for side in (own, rest))
         shared = _occurs(lines, own) & _occurs(lines, rest)
-        if not total[shared].any() or not _equal(total[shared], parts[shared]).all():
+        # Under the name of a total, shares that were rounded may miss their sum a little.
+        rounded = reads_as_total(factor.levels[level]) and (self.counts % 1).any()
+        agree = np.isclose(total, parts, rtol=0.01, atol=0) if rounded else _equal(total, parts)
+        if not total[shared].any() or not agree[shared].all():
             return None
         found = _Sum(factor, level, own, lines)
         if blank := np.count_nonzero((total + parts)[~shared]):  # such as a corner without a count

@@ -22,7 +22,7 @@ from statsmodels.iolib.table import Cell
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from exactstats._common.arguments import choice, integer
-from exactstats._common.errors import warn
+from exactstats._common.errors import Message, warn
 from exactstats._common.groups import first_of
 from exactstats._common.types import Bools, Floats
 from exactstats._input.containers import foreign_frame, without_arrow
@@ -241,10 +241,9 @@ class PenalizedLogLinear(Model):  # type: ignore[misc]
 
     def _results(self, fitted: Floats, converged: bool, method: str) -> Any:
         if not converged:
-            warn(
-                f"the {method!r} fit did not reach the minimum; raise maxiter or use method='auto'",
-                ConvergenceWarning,
-            )
+            cause = f"the {method!r} fit did not reach the minimum"
+            way_out = "raise maxiter or use method='auto'"
+            warn(Message(cause, way_out, r="raise maxit"), ConvergenceWarning)
         results = PenalizedLogLinearResults(self, fitted, converged, method)
         return PenalizedLogLinearResultsWrapper(results)
 

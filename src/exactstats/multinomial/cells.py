@@ -9,6 +9,7 @@ from scipy.special import betainc, betaincc
 
 from exactstats._common import arguments
 from exactstats._common.adjustments import adjusted
+from exactstats._common.errors import Message
 from exactstats._common.plots import as_text, axes_for
 from exactstats._common.pvalues import binomial_interval
 from exactstats.multinomial.counts import Counts
@@ -23,10 +24,11 @@ def cell_table(counts: Counts, confidence_level: float, adjust: str | None) -> p
     """One row for each cell in use. A batch has an outer index level for the tests."""
     level = arguments.probability("confidence_level", confidence_level)
     if counts.fractional.any() or counts.unmatched.any():
-        raise ValueError(
+        cause = (
             "the cells have no binomial law, since counts are fractional or the totals of f_obs "
-            "and f_exp differ; read result.residuals instead"
+            "and f_exp differ"
         )
+        raise ValueError(Message(cause, "read result.residuals instead", r="read its residuals()"))
     x, expected, n = counts.observed, counts.expected(), counts.n[:, None]
     used = (counts.weights != 0) | (x != 0)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
-from exactstats._common.errors import TooLargeError
+from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Bools, Floats
 from exactstats._engines.numerics import EPS
@@ -165,8 +165,11 @@ def _read(name: str, value: Any, policy: str) -> Numbers:
         missing = np.isnan(numbers.values) & (True if numbers.mask is None else ~numbers.mask)
         if missing.any():
             raise ValueError(
-                f"The input contains nan values: {numbers.first(missing)}; fill it in, or pass "
-                "nan_policy='omit' to drop the cell"
+                Message(
+                    f"The input contains nan values: {numbers.first(missing)}",
+                    "fill it in, or pass nan_policy='omit' to drop the cell",
+                    r="fill it in, or pass na.rm = TRUE to drop the cell",
+                )
             )
     return numbers if numbers.values.ndim else numbers.along(0, 1)
 
@@ -174,14 +177,13 @@ def _read(name: str, value: Any, policy: str) -> Numbers:
 def _warn_if_by_position(counts: Numbers, f_obs: Any, null: Numbers, stated: Any) -> None:
     """Warn if only one side has labels, and those in the order in which they were tallied."""
     for own, value, other in ((counts, f_obs, null), (null, stated, counts)):
-        if (
-            other.labels is None
-            and is_tally(value)
-            and null.values.size
-            and np.ptp(null.values) > 0
-        ):
+        if own.labels and other.labels is None and is_tally(value) and _varies(null.values):
             way_out = f"pass {other.name} as a dict or Series"
-            warn_if_unsorted(own.name, value, other.name, way_out)
+            warn_if_unsorted(own.name, own.labels[0], other.name, way_out)
+
+
+def _varies(weights: Floats) -> bool:
+    return bool(weights.size and np.ptp(weights) > 0)
 
 
 def _without_totals(counts: Numbers, null: Numbers, axis: Axis) -> tuple[Numbers, Numbers]:
