@@ -37,11 +37,11 @@ whole_table <- function(x, na.rm) {
     return(lapply(x, function(each) as_crosstab(table_counts(each, na.rm))))
   }
   counts <- table_counts(x, na.rm)
-  if (is.null(dimnames(counts))) counts else as_crosstab(counts)
+  if (is.null(dimnames(counts)) && !is.table(counts)) counts else as_crosstab(counts)
 }
 
 table_counts <- function(x, na.rm) {
-  if (is.data.frame(x)) return(frame_as_counts(x, "x", na.rm))
+  if (is.data.frame(x)) return(`class<-`(frame_as_counts(x, "x", na.rm), "table"))
   if (is.null(dim(x))) {
     refuse("x has one dimension; pass a table or y, or use chisquare_exact() for goodness of fit")
   }
@@ -60,7 +60,8 @@ as_crosstab <- function(counts) {
     )
   })
   values <- array(numbers(counts, "x"), dim(counts))
-  parts("crosstab", values = values, axes = axes, tabulated = isTRUE(note$cases))
+  origin <- if (isTRUE(note$cases)) "cases" else if (is.table(counts)) "table" else "matrix"
+  parts("crosstab", values = values, axes = axes, origin = origin)
 }
 
 # Distinct names and levels for every dimension, made up where `x` has none.

@@ -33,14 +33,15 @@ if TYPE_CHECKING:
 class LabelledArray:
     """A table with its labels, as R holds it. An axis may lack a name or levels.
 
-    One that was just `tabulated` from cases can hold no totals.
+    Its `origin` says what it may be mistaken for: a "matrix" may be cases, a "table" may hold
+    totals, and what was just tabulated from "cases" can be neither.
     """
 
     counts: Floats
     names: Sequence[str | None]
     levels: Sequence[Sequence[str] | None]
     ordered: Sequence[bool]
-    tabulated: bool = False
+    origin: str = "table"
 
 
 def from_table(name: str, data: Any, axes: Any = None, weights: bool = False) -> Source:
@@ -90,7 +91,9 @@ def _from_labelled_array(name: str, data: LabelledArray, weights: bool) -> Sourc
     kinds = ["label"] * len(shape)
     codes = np.indices(shape).reshape(len(shape), -1)
     factors = list(map(Factor, names, levels, codes, data.ordered, kinds))
-    if data.tabulated:
+    if data.origin == "matrix" and len(shape) == 2 and min(shape) > 1:
+        warn_of_cases(name, data.counts)
+    if data.origin == "cases":
         factors = [factor.checked() for factor in factors]
         return Source(Table.of(factors, data.counts.ravel()), shape, factors=factors)
     return judged(name, factors, read_counts(name, data.counts), None, weights)

@@ -51,12 +51,12 @@ def _frame(columns: list[Any], names: list[str], rows: list[str] | int) -> Any:
     return pd.DataFrame(dict(enumerate(columns)), index).set_axis(pd.Index(names), axis=1)
 
 
-def _crosstab(values: Any, axes: list[Any], tabulated: bool) -> Any:
+def _crosstab(values: Any, axes: list[Any], origin: str) -> Any:
     """A table for the reader of tables, which needs no pandas for it."""
     from exactstats._input.sources import LabelledArray
 
     names, levels, ordered = zip(*axes, strict=True)
-    return LabelledArray(values, names, levels, ordered, tabulated)
+    return LabelledArray(values, names, levels, ordered, origin)
 
 
 def _labels(places: Any, labels: list[str | None]) -> Any:
