@@ -36,20 +36,24 @@ request_for <- function(test) {
   )
 }
 
-# One axis names the rows, and more make columns of their own. Python counts positions from 0.
+# One axis names the rows, and more make columns of their own.
 as_cells <- function(found, observed) {
-  labels <- if (length(found$index) == 1) list(labels_of(observed)) else dimnames(observed)
-  index <- lapply(seq_along(found$index), function(k) {
-    keys <- found$index[[k]]
-    known <- if (k <= length(labels)) labels[[k]]
-    if (nzchar(found$axes[[k]]) || all(keys %in% known) || !all(grepl("^[0-9]+$", keys))) {
-      return(keys)
-    }
-    if (is.null(known)) paste(as.integer(keys) + 1L) else paste(known)[as.integer(keys) + 1]
-  })
-  cells <- found$columns
-  if (length(index) == 1) return(data.frame(cells, row.names = make.unique(index[[1]])))
-  axes <- unlist(found$axes)
-  names(index) <- ifelse(nzchar(axes), axes, paste0("Var", seq_along(axes)))
-  data.frame(lapply(index, function(keys) factor(keys, unique(keys))), cells, check.names = FALSE)
+  rank <- length(found$index)
+  known <- if (rank == 1) list(labels_of(observed)) else dimnames(observed)
+  if (length(known) != rank) known <- vector("list", rank)
+  index <- Map(cell_labels, found$index, found$axes, known)
+  if (rank == 1) return(data.frame(found$columns, row.names = make.unique(paste(index[[1]]))))
+  axes <- if (is.null(names(known))) unlist(found$axes) else names(known)
+  names(index) <- ifelse(nzchar(axes), axes, paste0("Var", seq_len(rank)))
+  data.frame(index, found$columns, check.names = FALSE)
+}
+
+# On an axis that has neither a name nor labels, the engine gives positions from 0.
+cell_labels <- function(keys, axis, known) {
+  if (!nzchar(axis) && !all(keys %in% known) && all(grepl("^[0-9]+$", keys))) {
+    places <- as.integer(keys) + 1L
+    if (is.null(known)) return(factor(places))
+    keys <- paste(known)[places]
+  }
+  factor(keys, unique(c(intersect(known, keys), keys)))
 }

@@ -1,6 +1,7 @@
 # The plot of a test's cells.
 
 plot.exactstats_test <- function(x, main = x$data.name, conf.level = 0.95, adjust = "holm", ...) {
+  if (missing(main)) main <- toString(main, width = 60)
   plot(cell_tests(x, conf.level, adjust), main, ...)
 }
 
@@ -17,7 +18,7 @@ plot.exactstats_cells <- function(x, main = NULL, sig.level = 0.05, ...) {
   draw(cells, marked, main, ...)
   if (any(marked)) {
     note <- sprintf("%s: adjusted p <= %g", if (length(axes)) "framed" else "red", sig.level)
-    graphics::mtext(note, side = 3, line = 0.2, cex = 0.8)
+    graphics::mtext(note, side = 3, line = 0.2, cex = 0.8 * graphics::par("cex"))
   }
   invisible(cells)
 }

@@ -27,7 +27,7 @@ run_test <- function(name, data, options, data.name, statistic = "T", title = NU
   }
   fields$alternative <- options$alternative
   test <- as_htest(fields, title, statistic, data.name, conf.level = conf.level)
-  if (is.null(phi)) attr(test, "request") <- request  # for cell_tests()
+  if (is.null(phi) && !is.null(test$observed)) attr(test, "request") <- request  # for cell_tests()
   test
 }
 

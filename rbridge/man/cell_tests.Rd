@@ -29,7 +29,7 @@ cell_tests(test, conf.level = 0.95, adjust = "holm")
 }
 \value{
   A data frame with a row for each cell, which \code{plot} returns invisibly. A table's axes are its
-  first columns. The rest depend on the test: \code{observed}, \code{expected}, the Pearson
+  first columns. The rest depend on the test: \code{observed}, \code{expected}, a table's Pearson
   \code{residual}, the standardised one \code{stdres}, \code{p.value} and \code{adj.p.value}. After
   a test of given probabilities, \code{p.value} is twice the smaller binomial tail, and
   \code{conf.low} and \code{conf.high} are an interval for the cell's mean count.

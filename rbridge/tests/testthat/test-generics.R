@@ -16,3 +16,28 @@ test_that("an unpenalized fit tidies and predicts as glm's does", {
   }
   expect_warning(predict(ours, interval = "confidence"), "ignored")
 })
+
+test_that("every kind of test that has cells lists and plots them, once saved too", {
+  square <- matrix(c(8, 3, 1, 6, 9, 2, 5, 1, 7), 3)
+  tests <- list(
+    chisquare_exact(c(a = 7, b = 1, c = 2)), independence_test(uneven[1, , ] + 1),
+    fisher_exact(square), chi2_contingency_exact(square), trend_test(square),
+    symmetry_test(square), stratified_test(UCBAdmissions), limit_test(~., uneven),
+    goodness_of_fit_exact("poisson", counts = c(9, 6, 2, 1)), hardy_weinberg_test(c(12, 5, 9)),
+    markov_test(c(0, 1, 1, 0, 0, 0, 1, 0, 1, 1, 1))
+  )
+  pdf(NULL)
+  on.exit(dev.off())
+  for (test in tests) {
+    cells <- expect_silent(plot(unserialize(serialize(test, NULL))))
+    expect_identical(cells, cell_tests(test))
+    places <- lapply(Filter(is.factor, cells), as.integer)
+    places <- if (length(places)) do.call(cbind, places) else seq_len(nrow(cells))
+    expect_close(cells$expected, test$expected[places])
+    expect_close(cell_tests(test, adjust = "BH")$adj.p.value[!is.na(cells$p.value)][1],
+                 p.adjust(cells$p.value, "BH")[!is.na(cells$p.value)][1])
+    expect_identical(broom::tidy(test)$p.method, test$p.method)
+  }
+  expect_identical(names(cell_tests(tests[[2]]))[1:2], c("b", "c"))
+  expect_refusal(cell_tests(runs_test_markov("HHTTH")), "no cells")
+})

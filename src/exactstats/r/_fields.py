@@ -129,14 +129,12 @@ def test_labels(result: Result) -> Any:
 
 def cells(result: Any, **wishes: Any) -> dict[str, Any]:
     """A result's `cells()`, under those of the `wishes` that it takes: columns, and their index."""
-    from exactstats.multinomial.result import GoodnessOfFitResult
-
     method = getattr(type(result), "cells", None)
     if method is None:
         raise ValueError(f"this test has no cells: {result._title}")
     taken = inspect.signature(method).parameters
     table = method(result, **{name: wish for name, wish in wishes.items() if name in taken})
-    if isinstance(result, GoodnessOfFitResult):  # whose `residual` is standardised already
+    if "adjusted_residual" not in table:  # in a test of fit, `residual` is standardised already
         table = table.rename(columns={"residual": "stdres"})
     index = [table.index.get_level_values(k) for k in range(table.index.nlevels)]
     return {
