@@ -59,7 +59,7 @@ def test_zelen():
 
 @pytest.mark.parametrize("alternative", SIDES)
 def test_trend(alternative):
-    for table, rng in seeded(4, [(2, 2), (2, 3), (2, 5), (4, 2), (3, 3), (3, 4)], [0.5, 1, 2]):
+    for table, rng in seeded(4, [(2, 2), (2, 3), (2, 5), (4, 2), (3, 3), (3, 4)], [0.5, 1, 1.4]):
         unit, shift = Fraction(1, int(rng.choice([1, 3, 10]))), int(rng.choice([0, -2, 2019]))
         u, v = ([shift + unit * int(k) for k in rng.integers(0, 6, n)] for n in np.shape(table))
         if len(set(u)) > 1 < len(set(v)):

@@ -181,6 +181,10 @@ def test_a_gross_misfit_beyond_the_engines_gets_a_bound():
     result = es.stratified_test(strata, strata_axis=0, test="homogeneity")
     assert result.method == "bounded"
     assert result.pvalue < 1e-200
+    vast = es.stratified_test(
+        [[[10**9, 5], [7, 10**9]], [[10**8, 10**9], [10**9, 10**8]], UNEQUAL[0]], test="homogeneity"
+    )
+    assert (vast.method, vast.logpvalue < -(10**9)) == ("bounded", True)
 
 
 def test_ample_counts_take_the_limit_in_silence():

@@ -11,6 +11,10 @@ from scipy.stats import MonteCarloMethod, binomtest
 from statsmodels.stats.contingency_tables import SquareTable, mcnemar
 
 import exactstats as es
+from exactstats._common.budget import Budget
+from exactstats._common.methods import Plan
+from exactstats._common.statistics import Statistic
+from exactstats.tables import symmetry
 from tests.oracles import strata as enumeration
 from tests.support import close
 
@@ -86,6 +90,18 @@ def test_bounds_hold_the_exact_value():
         result = es.symmetry_test(table, lambda_=0, method=es.BoundedMethod(0.05, 0))
         low, high = result.pvalue_bounds
         assert low <= exact <= high <= low + 0.1 * result.pvalue
+
+
+@pytest.mark.parametrize("lam", [1, 0, -1])
+def test_crude_bounds_hold_the_exact_value(lam):
+    rng, budget = np.random.default_rng(1), Budget(Plan(), math.inf)
+    for _ in range(20):
+        table = rng.poisson(60 * rng.gamma(0.5, 2, (3, 3))) + np.tri(3)
+        pairs = table[np.triu_indices(3, 1)], table.T[np.triu_indices(3, 1)]
+        problem = symmetry.Symmetry(*pairs, Statistic(lam), "two-sided", False)
+        low, high = symmetry._crude_bounds(problem, budget)
+        exact = es.symmetry_test(table, lambda_=lam).logpvalue
+        assert low <= exact <= min(high, symmetry._union_bound(problem))
 
 
 def test_beyond_the_exact_engine():

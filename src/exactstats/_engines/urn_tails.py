@@ -12,7 +12,8 @@ from exactstats._common.workers import run_kernel, run_tasks
 from exactstats._engines.numerics import EPS, TIE, log_add
 from exactstats._engines.urns import Urns, log_chances, log_masses, spans
 
-_URN_WORK, _POINT_WORK, _MASS_WORK = 4000.0, 60.0, 100.0
+_URN_WORK, _POINT_WORK = 4000.0, 60.0
+_MASS_WORK = 2000.0  # one probability of an urn's law, and the passes that its user makes over it
 _WIDEST = 300  # the most points at which an urn is summed, about
 _PIECE = 2**18  # masses, between which Ctrl-C is seen
 _MASS_BYTES = 64
@@ -133,7 +134,7 @@ def laws_of(cells: Floats, ends: Floats, tilt: float, budget: Budget) -> list[Ur
     """Each urn's law under `tilt`, between its two `ends`."""
     size = float((ends[:, 1] - ends[:, 0] + 1).sum())
     budget.require(_MASS_WORK * size, _MASS_BYTES * size, "the laws of the counts")
-    budget.spend(_MASS_WORK * size)
+    budget.spend(_MASS_WORK * size / 4)
     first, sizes = ends[:, 0].astype(np.int64), (ends[:, 1] - ends[:, 0] + 1).astype(np.int64)
     starts, owner = sizes.cumsum() - sizes, np.arange(len(cells)).repeat(sizes)
     points = (np.arange(len(owner)) + (first - starts)[owner]).astype(float)

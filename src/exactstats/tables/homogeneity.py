@@ -7,13 +7,14 @@ odds ratio gives the same conditional law; the estimate is used, as it makes the
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from exactstats._common.budget import Budget
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.ladder import Engine
 from exactstats._common.methods import Plan
@@ -128,8 +129,14 @@ def _bounded(problem: Homogeneity, budget: Budget) -> PValue:
 
 
 def _crude_bounds(problem: Homogeneity, budget: Budget) -> tuple[float, float]:
-    high = chernoff(_stages(problem, budget), problem.fit.log_sum, budget)
-    return outwards(problem.fit.log_tables, -1) - problem.fit.log_sum, high
+    """The tail holds the data, and nothing likelier. So the number of outcomes gives a bound, which
+    serves where the counts are too large for Chernoff's."""
+    (cells, copies), _, _, log_sum, log_tables = problem.fit
+    outcomes = float(copies @ np.log1p(cells[:, 1:3].min(axis=1)))
+    high = outwards(log_tables + outcomes, 1) - log_sum
+    with suppress(Declined):
+        high = min(high, chernoff(_stages(problem, budget), log_sum, budget))
+    return outwards(log_tables, -1) - log_sum, high
 
 
 def _sampled(problem: Homogeneity, budget: Budget) -> PValue:

@@ -14,7 +14,7 @@ import numpy as np
 
 from exactstats._common.adjustments import adjusted
 from exactstats._common.arguments import choice, flag
-from exactstats._common.budget import Budget
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, Plan, read_method
@@ -175,6 +175,11 @@ class Symmetry:
         """The sum of the scores."""
         return float(self.scores(self.above, self.sums).sum())
 
+    @property
+    def least(self) -> float:
+        """The least sum that ties with it."""
+        return min(self.observed * (1 - TIE), self.observed - TIE)
+
     @cached_property
     def reported(self) -> float:
         """The statistic, after any correction."""
@@ -244,7 +249,26 @@ def _bounded(problem: Symmetry, budget: Budget) -> PValue:
 
 
 def _crude_bounds(problem: Symmetry, budget: Budget) -> tuple[float, float]:
-    return outwards(problem.log_probability, -1), chernoff(_stages(problem, budget), 0.0, budget)
+    try:
+        high = chernoff(_stages(problem, budget), 0.0, budget)
+    except Declined:
+        high = _union_bound(problem)
+    return outwards(problem.log_probability, -1), high
+
+
+def _union_bound(problem: Symmetry) -> float:
+    """In the tail, some pair has its share of the statistic. Find by bisection how uneven that
+    makes it, and bound the chance of that by Hoeffding's inequality."""
+    sums, share = problem.sums, problem.least / len(problem.sums)
+    reaching, short = np.full(len(sums), -1.0), sums // 2 + 1  # as values of the lesser count
+    while (short - reaching > 1).any():
+        middle = reaching + (short - reaching) // 2
+        reaches = problem.scores(middle.clip(0), sums) >= share
+        undecided = short - reaching > 1
+        reaching = np.where(undecided & reaches, middle, reaching)
+        short = np.where(undecided & ~reaches, middle, short)
+    logs = math.log(2) - np.square(sums - 2 * reaching) / (2 * sums)
+    return outwards(float(np.logaddexp.reduce(logs[reaching >= 0])), 1)
 
 
 def _sampled(problem: Symmetry, budget: Budget) -> PValue:
@@ -257,8 +281,7 @@ def _hits(problem: Symmetry, rng: "np.random.Generator", size: int) -> int:
     if problem.alternative != "two-sided":
         side = 1 if problem.alternative == "greater" else -1
         return int(np.count_nonzero(side * (drawn - problem.above) >= 0))
-    least = min(problem.observed * (1 - TIE), problem.observed - TIE)
-    return int(np.count_nonzero(problem.scores(drawn, problem.sums).sum(axis=1) >= least))
+    return int(np.count_nonzero(problem.scores(drawn, problem.sums).sum(axis=1) >= problem.least))
 
 
 LADDER: tuple[Engine[Symmetry, PValue], ...] = (
