@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._engines.fibres.shuffle import CASES_PER_CELL, hypergeometric
-from exactstats._engines.jit import Ints, inner, kernel
+from exactstats._engines.jit import Ints, in_place, inner, kernel
 from exactstats._engines.numerics import divergence
 from exactstats._engines.scores import Spec
 from exactstats._engines.sequences.circuits import Graph, Question
@@ -52,6 +52,7 @@ def _running_counts(graph: Graph, with_loops: bool) -> Ints:
 
 
 @inner
+@in_place
 def _random_edge(graph: Graph, before: Ints, w: int, rng: Any) -> tuple[int, int]:
     """The kind of a random edge out of node w, and its place among the edges of that kind."""
     low, high = graph.leaving[w], graph.leaving[w + 1]
@@ -93,6 +94,7 @@ def walk_length(graph: Graph, trees: int, most: int, rng: Any, stop: Ints) -> fl
 
 
 @inner
+@in_place
 def _take_edge(graph: Graph, edges: Ints, left: Ints, w: int, rng: Any) -> int:
     """Take at random one of the edges that are `left` out of node w, and return its kind."""
     while True:
@@ -129,6 +131,7 @@ def _last_successors(graph: Graph, edges: Ints, exits: Ints, left: Ints, rng: An
 
 
 @inner
+@in_place
 def _cut(graph: Graph, hand: Hand, rng: Any) -> None:
     """Take the closing edge out of the table, and deal it first if it is still to be dealt."""
     hand.columns[graph.closing] = 0
@@ -144,6 +147,7 @@ def _cut(graph: Graph, hand: Hand, rng: Any) -> None:
 
 
 @inner
+@in_place
 def _deal_row(
     wanted: int, pool: int, left: Ints, deck: Ints, row: Ints, filled: Ints, size: int, rng: Any
 ) -> int:
@@ -224,7 +228,7 @@ def work_of_draw(graph: Graph) -> float:
     """About the operations in one draw, but for Wilson's walks."""
     height, width = np.diff(graph.entering), np.diff(graph.leaving)
     free, cells = (height - 1) * (width - 1), height * width
-    dense = free * 200 + 5 * np.sqrt(free * graph.degree) + 20 * cells
+    dense = free * 100 + 1.5 * np.sqrt(free * graph.degree) + 20 * cells
     sparse = 8 * graph.degree + 20 * np.minimum(cells, graph.degree)
     blocks = np.where(graph.degree - height <= CASES_PER_CELL * free, sparse, dense)
-    return float(500 + 40 * len(graph.counts) + blocks[free > 0].sum())
+    return float(500 + 80 * len(graph.counts) + blocks[free > 0].sum())

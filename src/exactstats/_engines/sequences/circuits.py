@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.numerics import divergence, log_poisson, stirling_rest
 from exactstats._engines.scores import Spec
 
@@ -83,25 +83,36 @@ def _log_spreads(items: float, cells: float) -> float:
 @kernel
 def log_tables(graph: Graph) -> float:
     """An estimate of the log of the number of tables, by the "effective columns" of Jerdee, Kirkley
-    and Newman: the rows are taken to be Dirichlet-multinomial, with the right variance."""
+    and Newman: the rows are taken to be Dirichlet-multinomial, with the right variance. Each choice
+    of the first and last kind has about as many."""
     total = 0.0
     for w in range(len(graph.degree)):
         rows = graph.by_target[graph.entering[w] : graph.entering[w + 1]]
-        n, height, squares = float(graph.degree[w]), float(len(rows)), 0.0
+        starts, ends = w == graph.target[graph.closing], w == graph.source[graph.closing]
+        height = len(rows) - (1.0 if starts else 0.0)
+        width = graph.leaving[w + 1] - graph.leaving[w] - (1.0 if ends else 0.0)
+        total += (log(width) if starts else 0.0) + (log(height) if ends else 0.0)
+        if height < 2 or width < 2:
+            continue
+        n, squares = graph.degree[w] - (1.0 if ends else 0.0), 0.0
         for v in range(graph.leaving[w], graph.leaving[w + 1]):
-            squares += float(graph.counts[v]) * graph.counts[v]
-            total += _log_spreads(float(graph.counts[v]), height)
-        alpha = (n * n - n + (n * n - squares) / height + 1e-3) / (squares - n + 1e-3)
+            if v != graph.closing:
+                squares += float(graph.counts[v]) * graph.counts[v]
+                total += _log_spreads(float(graph.counts[v]), height)
+        alpha = (n * n - n + (n * n - squares) / height) / (squares - n + 1e-3)
+        n = 0.0
         for u in rows:
-            total += _log_spreads(float(graph.counts[u]), alpha)
+            if u != graph.closing:
+                n += graph.counts[u]
+                total += _log_spreads(float(graph.counts[u]), alpha)
         total -= _log_spreads(n, height * alpha)
     return total
 
 
 def work_of_table(graph: Graph) -> float:
-    """About the operations for each table, most of which go to the last rows."""
-    kinds = len(graph.counts)
-    return 2 * _ROW_WORK + kinds * (_CELL_WORK + kinds)
+    """The operations for each table, most of which go to the last rows. It errs low, since the
+    listing counts its own work, and `log_tables` may be several times too high."""
+    return _ROW_WORK + _CELL_WORK * len(graph.counts)
 
 
 @inner
@@ -135,6 +146,7 @@ def _cells(graph: Graph, rows: Ints, columns: Ints, spec: Spec) -> Cells:
 
 
 @inner
+@in_place
 def _eliminate(walk: Floats, u: int) -> tuple[float, int]:
     """Turn row u of `walk` from counts into the chances of the first later row, or the end, that a
     walk from u reaches. Return the pivot, in counts, and the entries that were touched."""
@@ -212,6 +224,7 @@ def _list(
 
 
 @inner
+@in_place
 def _add(total: Floats, log_term: float) -> None:
     """Add to a sum that is held as the log of a unit and the number of those units."""
     if log_term > total[0]:

@@ -22,7 +22,7 @@ from math import exp, inf, lgamma, log, sqrt
 
 import numpy as np
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.sequences.conditional import log_binomial
 from exactstats._engines.weights import Logs, as_log, plus, times, zero
 
@@ -39,6 +39,7 @@ def _held(value: float, logs: Logs) -> float:
 
 
 @inner
+@in_place
 def _add_urn(
     out: Floats, weight: float, marked: int, others: int, drawn: int, floor: float, logs: Logs
 ) -> tuple[int, int]:
@@ -69,6 +70,7 @@ def _add_urn(
 
 
 @inner
+@in_place
 def _trim(law: Floats, low: int, high: int, floor: float, logs: Logs) -> tuple[int, int]:
     """Clear the ends of a window that are under `floor`, and return the new ends."""
     while not law[low] > floor:
@@ -81,6 +83,7 @@ def _trim(law: Floats, low: int, high: int, floor: float, logs: Logs) -> tuple[i
 
 
 @inner
+@in_place
 def _take_gap(kept: Floats, low: int, high: int, gaps: int, whole: Floats, logs: Logs) -> None:
     """Step 3, from `low` to `high`. In logs, ``whole[i]`` is the log of i."""
     window, share = kept[low : high + 2], _held(1 / gaps, logs)
@@ -92,6 +95,7 @@ def _take_gap(kept: Floats, low: int, high: int, gaps: int, whole: Floats, logs:
 
 
 @inner
+@in_place
 def _add_scaled(out: Floats, terms: Floats, weight: float, logs: Logs) -> None:
     for i in range(len(terms)):
         out[i] = plus(out[i], times(weight, terms[i], logs), logs)
