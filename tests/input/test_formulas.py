@@ -103,10 +103,35 @@ def test_a_frame_that_changes_after_the_fit():
         lambda d: d.drop(index=0, inplace=True),
     ):
         frame = CELLS.copy()
-        fit = glm("n ~ C(a) + b + f", frame)
+        fit = glm("n ~ C(a, Sum) + b + f", frame)
         change(frame)
         with pytest.raises(ValueError, match="changed since it was fitted"):
             run(fit)
+
+
+def test_a_fit_whose_frame_is_as_it_was():
+    def fitted_elsewhere():
+        scores = np.arange(18) % 4  # noqa: F841  (the formula finds it)
+        return glm("n ~ C(a, Sum) + b + f + I(scores * 1.0)", CELLS)
+
+    plain = glm("n ~ C(a, Sum) + b + f", CELLS.to_dict("list"))
+    for fit in (fitted_elsewhere(), plain, glm("n ~ C(a) + b + f", CELLS.set_axis([0] * 18))):
+        agrees(run(fit), fit)
+
+
+def test_an_exposure_is_matched_by_label():
+    table = pd.DataFrame(np.reshape(COUNTS[:9], (3, 3))).rename(index=str, columns=str)
+    table = table.rename_axis(index="r", columns="c")
+    exposure = table.iloc[::-1, ::-1].set_axis(table.index).set_axis(table.columns, axis=1) + 1
+    wanted = run([[0], [1]], data=table.to_numpy(), exposure=exposure.to_numpy())
+    axes = {"r": "012", "c": "012"}
+    for result in (
+        run([[0], [1]], data=table, exposure=exposure.T),
+        run([[0], [1]], data=table.stack(), exposure=exposure.T.stack()),
+        run([[0], [1]], data=table.stack().to_dict(), exposure=exposure[::-1].stack().to_dict()),
+        run([[0], [1]], data=table.to_numpy(), axes=axes, exposure=exposure[::-1]),
+    ):
+        assert result == close(wanted)
 
 
 def test_absent_rows_of_a_fit():

@@ -39,6 +39,20 @@ def with_labels(name: str, value: Any) -> Any:
     return value if (frame := foreign_frame(value)) is None else frame
 
 
+def as_pandas(data: Any) -> Any:
+    """A dict of counts as a Series, and one of columns as a frame."""
+    if not isinstance(data, Mapping) or not data:
+        return data
+    import pandas as pd
+
+    shapes = {np.shape(value) for value in data.values()}
+    if shapes == {()}:
+        return pd.Series(dict(data))
+    if len(shapes) == 1 and len(shapes.pop()) == 1:
+        return pd.DataFrame({key: getattr(v, "array", v) for key, v in data.items()})
+    return data
+
+
 def foreign_frame(data: Any) -> "pd.DataFrame | None":
     """A polars frame, lazy or not, an Arrow table or a record array as a pandas frame."""
     library, kind = library_of(data), type(data).__name__

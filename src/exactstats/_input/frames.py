@@ -258,7 +258,7 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
                 )
             )
             return
-    if _may_label_rows(frame, values[:, 0]):
+    if _may_label_rows(frame, values[:, 0], values[:, 1:]):
         warn(
             Message(
                 f"column {columns[0]!r} of {name} is read as counts, though it looks like the "
@@ -269,7 +269,7 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
         )
 
 
-def _may_label_rows(frame: "pd.DataFrame", first: Floats) -> bool:
+def _may_label_rows(frame: "pd.DataFrame", first: Floats, rest: Floats) -> bool:
     """Whether the numbers in the first column rise as codes, doses or years would."""
     steps = np.diff(first)
     if not (len(steps) and (steps > 0).all()):
@@ -277,9 +277,11 @@ def _may_label_rows(frame: "pd.DataFrame", first: Floats) -> bool:
     numerals = [NUMERAL.fullmatch(str(key)) is not None for key in frame.columns]
     if frame.columns.name is not None or (not numerals[0] and all(numerals[1:])):
         return True
+    if (steps != steps[0]).any() or np.nanmax(rest) < 5:  # small counts often rise by chance
+        return False
     if len(steps) == 1:
-        return bool(steps[0] == 1 and (first[0] <= 1 or first[0] >= 1900))
-    return bool((steps == steps[0]).all() and (steps[0] == 1 or not 0 < first[0] < 1900))
+        return bool(steps[0] == 1 and not 1 < first[0] < 1900)
+    return bool(steps[0] == 1 or not 0 < first[0] < 1900)
 
 
 def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from exactstats._common.errors import warn
 from exactstats._common.groups import group_ids
 from exactstats._common.types import Bools, Floats
-from exactstats._input.containers import foreign_frame, with_labels
+from exactstats._input.containers import as_pandas, foreign_frame, with_labels
 from exactstats._input.frames import (
     Long,
     count_column,
@@ -51,8 +51,8 @@ def from_table(name: str, data: Any, axes: Any = None, weights: bool = False) ->
     """
     if isinstance(data, LabelledArray):
         return _from_labelled_array(name, data, weights)
-    if axes is None or not isinstance(data, Mapping | list | tuple):
-        data = _as_pandas(with_labels(name, data), has_axes=axes is not None)
+    if axes is None or not isinstance(data, Mapping | list | tuple):  # else `axes` labels them
+        data = as_pandas(with_labels(name, data))
     if is_pandas(data, "DataFrame") and axes is None:
         data = read_frame(name, data)
     elif is_pandas(data, "DataFrame") and _names_columns(axes, data):
@@ -114,20 +114,6 @@ def _kept_apart(name: str, labels: Sequence[str]) -> Sequence[str]:
             "add them up if they are one, or give them labels of their own"
         )
     return distinct
-
-
-def _as_pandas(data: Any, has_axes: bool) -> Any:
-    """A dict of counts as a Series, and one of columns as a frame."""
-    if has_axes or not isinstance(data, Mapping) or not data:
-        return data
-    import pandas as pd
-
-    shapes = {np.shape(value) for value in data.values()}
-    if shapes == {()}:
-        return pd.Series(dict(data))
-    if len(shapes) == 1 and len(shapes.pop()) == 1:
-        return pd.DataFrame({key: getattr(v, "array", v) for key, v in data.items()})
-    return data
 
 
 def _names_columns(axes: Any, frame: "pd.DataFrame") -> bool:

@@ -16,6 +16,7 @@ from exactstats._common.arguments import choice, either
 from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Bools, Floats, Ints
+from exactstats._input.containers import as_pandas, with_labels
 from exactstats._input.labels import Factor
 from exactstats._input.numbers import is_pandas, is_whole, plain, read_numbers
 
@@ -126,14 +127,10 @@ class Source(NamedTuple):
         """Read an argument that has the data's shape, or names one of its columns."""
         if isinstance(value, str) and self.frame is not None:
             value = column(self.frame, value, name)
-        if self.labels is not None and is_pandas(value, "Series", "DataFrame"):
-            for axis, (own, wanted) in enumerate(zip(value.axes, self.labels, strict=False)):
-                if not own.equals(wanted):
-                    if not (own.is_unique and (self.kept is not None or wanted.isin(own).all())):
-                        raise ValueError(
-                            f"{name} does not have the labels of data; give it the same index"
-                        )
-                    value = value.reindex(wanted, axis=axis)
+        if isinstance(value, Mapping) or self.labels is not None:
+            value = as_pandas(with_labels(name, value))
+        if is_pandas(value, "Series", "DataFrame"):
+            value = self._by_label(name, value)
         values = read_numbers(name, value).values
         fits = values.ndim == len(self.shape) and all(
             size in (1, wanted) for size, wanted in zip(values.shape, self.shape, strict=True)
@@ -142,6 +139,34 @@ class Source(NamedTuple):
             raise ValueError(f"{name} has shape {values.shape}; pass the data's, {self.shape}")
         values = np.broadcast_to(values, self.shape).ravel()
         return values if self.kept is None else values[self.kept]
+
+    def _by_label(self, name: str, value: Any) -> Any:
+        """A Series or frame in the order of the data, along each axis on which both have labels."""
+        import pandas as pd
+
+        labels = self.labels
+        if labels is None:  # an array, which `axes` may have labelled
+            named = zip(self.rows.names, self.rows.levels, value.axes, strict=False)
+            labels = [
+                pd.Index(list(levels), name=key)
+                if self.kept is None and not isinstance(levels, range) and own.isin(levels).any()
+                else own
+                for key, levels, own in named
+            ]
+        names = [index.name for index in labels]
+        if len(set(names)) == 2 and [index.name for index in value.axes] == names[::-1]:
+            value = value.T
+        for axis, (own, wanted) in enumerate(zip(value.axes, labels, strict=False)):
+            if own.names != wanted.names and set(own.names) == set(wanted.names) != {None}:
+                value = value.reorder_levels(wanted.names, **({"axis": 1} if axis else {}))
+            own = value.axes[axis]
+            if not own.equals(wanted):
+                if not (own.is_unique and (self.kept is not None or wanted.isin(own).all())):
+                    raise ValueError(
+                        f"{name} does not have the labels of data; give it the same index"
+                    )
+                value = value.reindex(wanted, axis=axis)
+        return value
 
     def with_offset(self, offset: Any, exposure: Any) -> Self:
         """Attach ``offset + log(exposure)`` to the rows."""

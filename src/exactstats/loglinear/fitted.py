@@ -119,8 +119,8 @@ def _gives(frame: Any, model: Any, formula: Formula) -> bool:
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             found = formula.evaluated(without_arrow(frame)).columns
-    except ValueError:
-        return not formula.mentions <= set(frame.columns)  # it needs more than the frame
+    except ValueError as error:  # a name that has gone out of scope is no change of the data
+        return any(words in str(error) for words in ("NameError", "is not present"))
     if found is None or any(each.category.__name__ == "DataMismatchWarning" for each in caught):
         return False  # formulaic only warns of a level that it has not seen
     places = {name: k for k, name in enumerate(found.names)}

@@ -101,11 +101,6 @@ class Formula:
         return {name for term in self.terms for code in term for name in (code, *_names(code))}
 
     @property
-    def mentions(self) -> set[str]:
-        """The names that the terms look up, in the data or elsewhere."""
-        return {name for term in self.terms for code in term for name in _names(code)}
-
-    @property
     def left_names(self) -> list[str]:
         """The names that the left side mentions."""
         return [] if self.response is None else [self.response, *_names(self.response)]
