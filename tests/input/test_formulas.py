@@ -112,10 +112,10 @@ def test_a_frame_that_changes_after_the_fit():
 def test_a_fit_whose_frame_is_as_it_was():
     def fitted_elsewhere():
         scores = np.arange(18) % 4  # noqa: F841  (the formula finds it)
-        return glm("n ~ C(a, Sum) + b + f + I(scores * 1.0)", CELLS)
+        text = "n ~ C(a, Sum) + b + f + I(scores * 1.0)"
+        return smf.glm(text, CELLS, family=sm.families.Poisson()).fit()
 
-    plain = glm("n ~ C(a, Sum) + b + f", CELLS.to_dict("list"))
-    for fit in (fitted_elsewhere(), plain, glm("n ~ C(a) + b + f", CELLS.set_axis([0] * 18))):
+    for fit in (fitted_elsewhere(), glm("n ~ C(a) + b + f", CELLS.set_axis([0] * 18))):
         agrees(run(fit), fit)
 
 

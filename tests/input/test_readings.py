@@ -183,6 +183,12 @@ def test_a_forgotten_index_or_axis():
     table = pd.DataFrame([[8, 2, 1], [1, 5, 4]], [10, 20], list("abc"))
     for held in (table, table.set_axis(["u", "v"]).rename_axis("group")):
         assert counts_of(pd.read_csv(io.StringIO(held.to_csv()))) == table.to_numpy().tolist()
+    counts = table.to_numpy().tolist()
+    doses = table.rename_axis("dose").reset_index()
+    assert counts_of(pd.read_csv(io.StringIO(doses.assign(dose=["0", "1+"]).to_csv()))) == counts
+    with pytest.warns(UserWarning, match="'Total', which were left out"):
+        text = doses.to_csv(index=False) + "Total,9,7,5"
+        assert counts_of(pd.read_csv(io.StringIO(text))) == counts
     for p in (dict.fromkeys("abc", 1), [1, 1, 1]):
         with pytest.raises(ValueError, match="axis="):
             es.chisquare_exact(table, p=p)

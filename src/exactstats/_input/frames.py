@@ -4,27 +4,32 @@ What is plainly one of these is read. Numbers that might be either are read as a
 with a warning. Whatever else is unclear is refused, with the ways to say what is meant.
 """
 
-import math
 import re
-from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from exactstats._common.arguments import either
 from exactstats._common.errors import Message, warn
 from exactstats._common.groups import group_ids
-from exactstats._common.types import Floats, Ints
-from exactstats._input.labels import is_number, loosely, some
+from exactstats._common.types import Floats
+from exactstats._input.columns import (
+    codes_of,
+    distinct_rows,
+    holds_labels,
+    is_grid,
+    named_like_counts,
+    warn_of_covariate,
+)
+from exactstats._input.labels import loosely, some
 from exactstats._input.numbers import NUMERAL, is_pandas, read_numbers
+from exactstats._input.totals import reads_as_total
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SURELY_COUNTS = ("count", "counts", "freq", "n", "len")
-_COUNT_NAMES = (*_SURELY_COUNTS, "frequency", "size")
 _SHARE = re.compile(r"(row |col |column )?(%|pct|percent(age)?|prop(ortion)?|share|rate)")
-_NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
+_CLASS = re.compile(r"\d+ ?(\+|[-\u2013] ?\d+| or more)")
+_NO_HEADING = re.compile(r"|index|Unnamed: \d+|\.\.\.\d+")
 
 
 class Long(NamedTuple):
@@ -73,15 +78,14 @@ def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
 
 def require_headings(name: str, frame: "pd.DataFrame") -> None:
     """Refuse a frame whose file was read with the wrong separator, or from a line too early."""
-    if frame.shape[1] > 1 and not holds_labels(frame.iloc[:, -1]):
+    if frame.shape[1] and not holds_labels(frame.iloc[:, -1]):
         return
     headings = [str(key) for key in frame.columns] or [str(frame.index.name)]
-    is_text = not frame.shape[1] or holds_labels(frame.iloc[:, -1])
-    if is_text and len(headings) == 1 and (mark := re.search(r"[;\t|]", headings[0])):
+    if len(headings) == 1 and (mark := re.search(r"[;\t|]", headings[0])):
         cause = f"{name} has the one column {headings[0]!r}"
         way_out = f"read the file with sep={mark[0]!r}"
         raise ValueError(Message(cause, way_out, r=way_out))
-    if is_text and len(frame) and headings[-1].startswith(("Unnamed: ", "sep=")):
+    if len(frame) and headings[-1].startswith(("Unnamed: ", "sep=")):
         raise ValueError(
             f"{name} has the columns {some(headings)}, so its headings seem to lie further down; "
             "read the file with skiprows=, or else name its columns"
@@ -93,11 +97,12 @@ def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
     if frame.shape[1] < 2 or not frame.columns.is_unique or not _is_unlabelled(frame.index):
         return None
     heading, first = frame.columns[0], frame.iloc[:, 0]
-    if not first.is_unique:
-        return None
-    if _NO_HEADING.fullmatch(str(heading)):
-        return frame.set_index(heading).rename_axis(index=None)
-    if not holds_labels(first) or _holds_numerals(first):
+    if frame.columns.name is None and _NO_HEADING.fullmatch(str(heading)):
+        indexed = frame.set_index(heading).rename_axis(index=None)
+        inner = with_row_labels(indexed)  # the first may be mere row numbers
+        if inner is not None or first.is_unique or not holds_labels(first):
+            return indexed if inner is None else inner
+    if not first.is_unique or not holds_labels(first) or _holds_numerals(first):
         return None
     rest = _columns(frame)[1:]
     if any(holds_labels(each) and not _holds_numerals(each) for each in rest):
@@ -105,51 +110,19 @@ def with_row_labels(frame: "pd.DataFrame") -> "pd.DataFrame | None":
     return frame.set_index(heading)
 
 
-def holds_labels(column: "pd.Series[Any]") -> bool:
-    """Whether a column is anything but numbers."""
-    if is_pandas(column.dtype, "CategoricalDtype"):
-        return True
-    if column.dtype.kind in "biuf":
-        return False
-    return not all(map(is_number, column.dropna()))
-
-
 def _holds_numerals(column: "pd.Series[Any]") -> bool:
     """Whether a column is mostly numbers that were read as text."""
     if is_pandas(column.dtype, "CategoricalDtype") or column.dtype.kind in "mM":
         return False
-    items = column.head(1000).dropna()
-    return 2 * sum(NUMERAL.fullmatch(str(item)) is not None for item in items) >= len(items) > 0
+    items = list(map(str, column.head(1000).dropna()))
+    words = {item for item in items if not NUMERAL.fullmatch(item)}
+    if any(reads_as_total(word) or _CLASS.fullmatch(word) for word in words):
+        return False  # labels such as 0, 1, 2+, Total
+    return len(items) >= max(1, 2 * sum(item in words for item in items))
 
 
 def _is_unlabelled(index: "pd.Index[Any]") -> bool:
     return index.name is None and index.dtype.kind in "iu"
-
-
-def named_like_counts(names: Iterable[Any]) -> list[Any]:
-    """The column names that usually mean counts."""
-    return [name for name in names if loosely(name) in _COUNT_NAMES]
-
-
-def distinct_rows(frame: "pd.DataFrame", columns: Iterable[Any]) -> int:
-    """How many rows these columns tell apart."""
-    return int(group_ids((_codes(frame[key]) for key in columns), len(frame)).max()) + 1
-
-
-def _codes(column: "pd.Series[Any]") -> Ints:
-    try:
-        return column.factorize()[0].astype(np.int64) + 1
-    except (TypeError, NotImplementedError):  # lists or the like
-        return _codes(column.map(repr))
-
-
-def _is_grid(frame: "pd.DataFrame", columns: Sequence[Any], filled: float = 0.25) -> bool:
-    """Whether the rows are distinct cells, and at least that share of all, as in a long table."""
-    codes = [_codes(frame[key]) for key in columns]
-    sizes, rows = [int(np.ptp(each)) + 1 for each in codes], len(frame)
-    if len(columns) < 2 or max(sizes) == rows or not rows <= math.prod(sizes) <= rows / filled:
-        return False
-    return bool(group_ids(codes, rows).max() + 1 == rows)
 
 
 def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: list[Any]) -> Any:
@@ -169,9 +142,8 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
         if counted and not coded:
             warn_of_covariate(frame, variables, counts, "pass only the columns that classify")
             return Long(frame, variables, counts)
-        if _is_grid(frame, variables) and not (
-            coded and distinct_rows(frame, labels) == len(frame)
-        ):
+        needless = coded and distinct_rows(frame, labels) == len(frame)  # so they are no codes
+        if is_grid(frame, variables) and not needless:
             return Long(frame, variables, counts)
     raise ValueError(
         Message(
@@ -188,9 +160,9 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
 
 def _warn_of_odd_cases(name: str, frame: "pd.DataFrame") -> None:
     """Warn of a column that tells all cases apart, or a first case that is like no other."""
-    alone = np.all([np.bincount(codes)[codes] == 1 for codes in map(_codes, _columns(frame))], 0)
     if frame.shape[1] < 2 or len(frame) <= 8:
         return
+    alone = np.all([np.bincount(codes)[codes] == 1 for codes in map(codes_of, _columns(frame))], 0)
     if unique := [key for key, column in frame.items() if column.is_unique]:
         warn(
             f"column {unique[0]!r} of {name} classifies the cases, though no two share its label; "
@@ -210,7 +182,7 @@ def _columns(frame: "pd.DataFrame") -> list["pd.Series[Any]"]:
 def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any) -> Any:
     """A frame of numbers, in which one column is named as counts are."""
     others = [key for key in frame.columns if key != counts]
-    if _is_unlabelled(frame.index) and _is_grid(frame, others):
+    if _is_unlabelled(frame.index) and is_grid(frame, others):
         return Long(frame, others, counts)
     own, rest = (read_numbers(name, frame[keys]).values for keys in ([counts], others))
     is_total = len(others) > 1 and (own[:, 0] == np.nansum(rest, axis=1)).all()
@@ -247,7 +219,7 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
         return
     for counts in (columns[-1], columns[0]) if len(frame) >= 4 and len(columns) < 8 else ():
         others = [key for key in columns if key != counts]
-        if _is_grid(frame, others, filled=1):
+        if is_grid(frame, others, filled=1):
             warn(
                 Message(
                     f"{name} is read as a cross-tabulation, though {some(others)} look like codes "
@@ -301,113 +273,14 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     coded = (len(n) == 2 or levels[0] == 1 or 10 * n[-1] >= len(tall) for levels, _, n in found)
     if not (has_headings or (max(sizes) <= 10 and all(coded))):
         return False
-    how = "pandas.crosstab" if columns > 1 else "value_counts()"
+    how = "pandas.crosstab, and if not pass a frame with rename_axis(columns='level')"
+    how = how if columns > 1 else "value_counts(), and if not pass a plain array"
     lines = "rows" if len(values) == rows else "columns"
     warn(
         Message(
             f"{name} is read as counts, though its {rows:,} {lines} repeat as cases would",
-            f"if each is one case count them with {how}, and if not name the axes",
+            f"if each is one case count them with {how}",
             r=f"pass table({name}) to count them, or as.table() of a matrix if they are counts",
         )
     )
     return True
-
-
-def _other_columns(frame: "pd.DataFrame", used: Sequence[Any]) -> list[Any]:
-    """The columns that are not `used`, apart from any that share a name."""
-    return [key for key in frame.columns[~frame.columns.duplicated(keep=False)] if key not in used]
-
-
-def _classifying(frame: "pd.DataFrame", used: Iterable[Any], apart: Any) -> list[Any]:
-    """The `used` columns, and the others that might classify rows, since their values repeat."""
-    used = list(used)
-    rest = [key for key in _other_columns(frame, used) if key != apart]
-    return used + [key for key in rest if 2 * distinct_rows(frame, [key]) <= len(frame)]
-
-
-def count_column(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any]) -> Any:
-    """The column that holds the counts, or None if the rows are cases. It is never guessed
-    among columns that might mean something else."""
-    rest = [name for name in frame.columns if name not in (*variables, *taken)]
-    likely = [name for name in named_like_counts(rest) if _may_count(frame[name])]
-    numeric = [name for name in rest if _may_count(frame[name])]
-    if len(likely) > 1 or (numeric and not likely):
-        raise ValueError(
-            f"data may hold its counts in {either(likely or numeric)}; name the column with "
-            "counts=, or if each row is one case pass only the columns that classify it"
-        )
-    if likely:
-        way_out = f"pass only the columns that classify, and if not pass counts={likely[0]!r}"
-        warn_of_covariate(frame, variables, likely[0], way_out)
-    return likely[0] if likely else None
-
-
-def _may_count(column: Any) -> bool:
-    if column.ndim > 1:
-        return True
-    return any(NUMERAL.fullmatch(str(item)) for item in column.head(100).dropna())
-
-
-def warn_of_covariate(
-    frame: "pd.DataFrame", variables: Sequence[Any], counts: Any, way_out: str
-) -> None:
-    """Warn if a column is taken for counts by its name, in a frame whose rows look like cases."""
-    if frame[counts].ndim > 1 or distinct_rows(frame, variables) == len(frame):
-        return
-    cells = distinct_rows(frame, _classifying(frame, variables, counts))
-    if loosely(counts) in _SURELY_COUNTS:
-        doubtful = len(frame) > 4 * cells
-    else:
-        others = _classifying(frame, variables, counts)
-        doubtful = not _is_grid(frame, others, filled=0.5)
-    if doubtful and not (frame[counts] == 1).all():
-        cause = f"{counts!r} is taken for the counts, though the rows repeat as cases would"
-        r = "if each row is one case pass a formula such as ~ a + b, and if not put it before the ~"
-        warn(Message(cause, f"if each row is one case {way_out}", r=r))
-
-
-def warn_of_ignored_counts(
-    frame: "pd.DataFrame", used: Sequence[Any], taken: Sequence[Any]
-) -> None:
-    """Warn if the rows are taken for cases, though they look like cells with a count each."""
-    rest = [key for key in _other_columns(frame, [*used, *taken]) if _may_count(frame[key])]
-    found = named_like_counts(rest)
-    if rest and not found:
-        head = frame.head(2000)
-        others = _classifying(head, used, None)
-        found = [
-            key
-            for key in rest[::-1]
-            if _is_grid(head, [other for other in others if other != key], filled=0.6)
-            or distinct_rows(head, used) == len(head)
-        ]
-    if found:
-        warn(
-            f"the formula has no left side, so each row is one case and {found[0]!r} is "
-            "ignored; if it holds the counts put it before the ~, and if not drop it"
-        )
-
-
-def warn_of_summing(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any]) -> None:
-    """Warn if cells that other columns tell apart are about to be added up."""
-    cells = reached = distinct_rows(frame, variables)
-    if cells == len(frame):
-        return
-    apart: list[Any] = []
-    rest = _other_columns(frame, [*variables, *taken])
-    for key in sorted(rest, key=lambda key: distinct_rows(frame, [key])):
-        if (more := distinct_rows(frame, [*variables, *apart, key])) > reached:
-            apart, reached = [*apart, key], more
-    if apart:
-        axes = [*variables, *apart]
-        gaps = math.prod(distinct_rows(frame, [key]) for key in axes) > reached
-        absent = " and absent='impossible'" if gaps else ""
-        warn(
-            Message(
-                f"the {len(frame):,} rows were summed into the {cells:,} cells of "
-                f"{some(variables)}, though they differ in {some(apart)}",
-                f"pass axes={axes!r}{absent} to test the rows as they "
-                f"are, or axes={list(variables)!r} to sum them",
-                r="to keep them apart, name those columns in the full model",
-            )
-        )

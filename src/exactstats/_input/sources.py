@@ -11,11 +11,10 @@ import numpy as np
 from exactstats._common.errors import warn
 from exactstats._common.groups import group_ids
 from exactstats._common.types import Bools, Floats
+from exactstats._input.columns import count_column, holds_labels
 from exactstats._input.containers import as_pandas, foreign_frame, with_labels
 from exactstats._input.frames import (
     Long,
-    count_column,
-    holds_labels,
     read_frame,
     warn_of_cases,
     without_blanks,

@@ -1,8 +1,8 @@
-"""Contingency tables as people hold them, read into one list of cells.
+"""A contingency table as a list of cells, with its offsets and impossible cells.
 
-Every input first becomes *rows*: a level on each axis, a count and perhaps an offset. Rows may
-repeat a cell or miss one. `tabulate` then adds the missing cells, drops the impossible ones, checks
-the counts and sums the repeats.
+Every input first becomes *rows* (see `sources`): a level on each axis, a count and perhaps an
+offset. Rows may repeat a cell or miss one. `tabulate` then adds the missing cells, drops the
+impossible ones and checks the counts, and `merged` sums the repeats.
 """
 
 import math

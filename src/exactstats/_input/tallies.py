@@ -10,9 +10,9 @@ import numpy as np
 from exactstats._common.errors import Message, warn
 from exactstats._common.types import Bools
 from exactstats._input.axes import Axis, Layout
+from exactstats._input.columns import named_like_counts
 from exactstats._input.containers import is_tally, with_labels
 from exactstats._input.frames import (
-    named_like_counts,
     require_headings,
     warn_of_cases,
     with_row_labels,

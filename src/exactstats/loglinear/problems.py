@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.errors import warn
-from exactstats._input.frames import count_column, warn_of_ignored_counts, warn_of_summing
+from exactstats._input.columns import count_column, warn_of_ignored_counts, warn_of_summing
 from exactstats._input.labels import Factor, some
 from exactstats._input.numbers import plain
 from exactstats._input.sources import LongRows, as_frame, from_table

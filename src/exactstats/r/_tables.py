@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._input import frames
+from exactstats._input import columns, frames
 from exactstats._input.labels import Factor
 from exactstats._input.numbers import read_numbers
 from exactstats._input.totals import find_totals
@@ -40,6 +40,6 @@ def kept_levels(table: Any, name: str) -> list[Any] | None:
 def check_rows(frame: Any, variables: list[str], counts: str | None) -> None:
     """Warn if a formula passes over a column of counts, or one that tells the rows apart."""
     if counts is None:
-        frames.warn_of_ignored_counts(frame, variables, [])
+        columns.warn_of_ignored_counts(frame, variables, [])
     else:
-        frames.warn_of_summing(frame, variables, [counts])
+        columns.warn_of_summing(frame, variables, [counts])
