@@ -181,6 +181,11 @@ def test_options_that_need_two_states(options, message):
         runs_test_markov(DNA, **options)
 
 
+def test_a_method_that_one_series_of_a_batch_lacks():
+    with pytest.raises(ValueError, match="series 1 of x, of two states"):
+        runs_test_markov([list("abc"), list("aba")], axis=1, method="monte-carlo")
+
+
 def test_a_first_small_test_imports_no_scipy():
     script = (
         "import os, sys, tempfile\n"

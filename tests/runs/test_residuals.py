@@ -21,11 +21,16 @@ def runs_of(residuals):
     return 1 + np.count_nonzero(np.diff(residuals > 0, axis=0), axis=0)
 
 
+def standard_runs(residuals):
+    n, ways = len(residuals), 2 * np.sum(residuals > 0, axis=0) * np.sum(residuals < 0, axis=0)
+    return (runs_of(residuals) - ways / n - 1) / np.sqrt(ways * (ways - n) / (n * n * (n - 1)))
+
+
 def test_the_p_value_is_that_of_refitted_noise():
     noise = np.random.default_rng(1).normal(size=(30, 50_000))
-    runs = runs_of(noise - CUBIC @ np.polyfit(T, noise, 3))
+    null = standard_runs(noise - CUBIC @ np.polyfit(T, noise, 3))
     fit = sm.OLS(Y, CUBIC).fit()
-    fewer, more = np.mean(runs <= runs_of(fit.resid)), np.mean(runs >= runs_of(fit.resid))
+    fewer, more = (np.mean(side * (null - standard_runs(fit.resid)) >= 0) for side in (-1, 1))
     for side, right in ("greater", fewer), ("less", more), ("two-sided", 2 * min(fewer, more)):
         result = sampled(fit, alternative=side)
         assert result.statistic == runs_of(fit.resid)
@@ -40,7 +45,15 @@ def test_both_sides_hold_their_level_on_a_cubic():
     method = MonteCarloMethod(n_resamples=99, rng=rng)
     for side in "greater", "less":
         pvalues = [runs_test_markov(fit, alternative=side, method=method).pvalue for fit in fits]
-        assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.06
+        assert 0.025 < np.mean(np.array(pvalues) <= 0.05) < 0.065
+
+
+def test_skewed_errors_do_not_pass_for_clustering():
+    rng, line = np.random.default_rng(3), np.vander(np.arange(2000), 2)
+    method = MonteCarloMethod(n_resamples=39, rng=rng)
+    fits = [sm.OLS(rng.exponential(size=2000), line).fit() for _ in range(40)]
+    pvalues = [runs_test_markov(fit, alternative="greater", method=method).pvalue for fit in fits]
+    assert 0.35 < np.mean(pvalues) < 0.65
 
 
 def test_a_missed_curve_is_found():

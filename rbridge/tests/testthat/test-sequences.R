@@ -22,12 +22,16 @@ test_that("an lm is tested against noise that is fitted in the same way", {
   t <- seq(-1, 1, length.out = 30)
   y <- rnorm(30)
   count <- function(residuals) 1 + colSums(diff(as.matrix(residuals) > 0) != 0)
-  null <- count(residuals(lm(matrix(rnorm(30 * 20000), 30) ~ poly(t, 3))))
+  score <- function(residuals) {
+    centre <- 2 * colSums(as.matrix(residuals) > 0) * colSums(as.matrix(residuals) < 0) / 30
+    (count(residuals) - 1 - centre) / sqrt(centre * (centre - 1))
+  }
+  null <- score(residuals(lm(matrix(rnorm(30 * 20000), 30) ~ poly(t, 3))))
   sampled <- function(fit) runs_test_markov(fit, "less", method = "monte-carlo")
   fit <- lm(y ~ poly(t, 3))
   wanted <- sampled(fit)
   expect_equal(unname(wanted$statistic), count(residuals(fit)))
-  expect_lt(abs(wanted$p.value - mean(null >= wanted$statistic)), 0.025)
+  expect_lt(abs(wanted$p.value - mean(null >= score(residuals(fit)))), 0.025)
   more <- data.frame(y = c(y, NA, 9), t = c(t, 0, 0), w = c(rep(4, 31), 0))
   formula <- y ~ t + I(2 * t) + I(t^2) + I(t^3)
   padded <- lm(formula, more, weights = w, na.action = na.exclude)

@@ -126,8 +126,13 @@ def runs_test_markov(
     rows = slice(None) if np.count_nonzero(usable) == size else np.flatnonzero(usable)
     n, ones, runs = counts.integers[:3, rows]
     ladder, offered = _TWO_STATES[test]
-    only_many = test == "conditional" and not len(n)
-    plan = read_method(method, methods_of(many_states.LADDER) if only_many else offered)
+    if test == "conditional" and (counts.states or not len(n)):
+        plan = read_method(method, methods_of(many_states.LADDER))
+        if len(n) and not (plan.auto or plan.name in offered):
+            name = series.name(usable.argmax())
+            raise ValueError(f"method={plan.name!r} is not for {name}, of two states; use 'auto'")
+    else:
+        plan = read_method(method, offered)
     _require_binomial(test, counts, cutoff)
 
     found, normal, caveats = PValues(0), np.empty(0), []
@@ -206,7 +211,7 @@ def _test_residuals(
     counts = count_series(series, None, "drop", "raise")
     n, ones, runs = counts.integers[:3]
     log_normal = two_states.log_normal_pvalues("conditional", None, steps, n, ones, runs).item()
-    outcome = residuals.Outcome(signs, runs.item(), steps, log_normal)
+    outcome = residuals.Outcome(signs, steps, log_normal)
     found, caveat = climb(residuals.LADDER, outcome, plan, workers, progress)
     warn_of([caveat])
     return RunsResult(

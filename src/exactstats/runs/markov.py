@@ -328,9 +328,7 @@ def _problem(words: Words, statistic: Statistic) -> _Problem:
 
 def _listed(problem: _Problem, budget: Budget) -> PValue:
     graph, what = problem.graph, "listing the tables of transitions"
-    kinds, cells = len(graph.counts), np.diff(graph.leaving)[graph.target]
-    work = math.exp(min(circuits.log_tables(graph), 100)) * circuits.work_of_table(graph)
-    budget.require(work, 8.0 * kinds**2 + 16.0 * (cells @ graph.counts.astype(float)), what)
+    budget.require(*circuits.cost_of_listing(graph), what)
     (less, tied, more), left = run_kernel(circuits.list_tables, graph, problem.ask, budget.left)
     budget.spend(budget.left - left, what)
     total = np.logaddexp.reduce([less, tied, more])

@@ -4,6 +4,9 @@ Residuals are not independent even when the errors are: they are the errors less
 on the design, which makes neighbours alternate. But under normal errors that projection is all that
 shapes their signs, whatever the coefficients and the variance. So normal noise, projected in the
 same way, gives the null law of the runs, and a p-value from it holds its level.
+
+Series are ordered by their runs in standard units, given the number of each sign. Skewed errors
+make one sign the commoner, and so fewer runs; by the runs alone that would pass for clustering.
 """
 
 import math
@@ -41,10 +44,9 @@ class Signs(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A fit's runs, the tails that count, and the normal approximation that ignores the fit."""
+    """A fit's signs, the tails that count, and the normal approximation that ignores the fit."""
 
     signs: Signs
-    runs: int
     steps: tuple[int, ...]
     log_normal: float
 
@@ -70,7 +72,7 @@ def read_signs(x: Any) -> Signs | None:
 
 
 def _from_statsmodels(x: Any) -> LeastSquares | None:
-    if "statsmodels.base.model" not in sys.modules:
+    if isinstance(x, np.ndarray) or "statsmodels.base.model" not in sys.modules:
         return None
     if isinstance(x, sys.modules["statsmodels.base.model"].Model):
         raise TypeError(f"x is an unfitted {type(x).__name__}; pass the result of its fit()")
@@ -111,18 +113,26 @@ def _basis(design: Floats, response: Floats, residuals: Floats) -> Floats:
     return basis
 
 
-def _draw(signs: Signs, rng: Any, size: int) -> Ints:
+def _standard_runs(positive: Any) -> Floats:
+    """Each row's runs, in standard units of the law that independent signs have given their
+    counts. Where that law has no spread, they are 0."""
+    n, ones = positive.shape[1], np.count_nonzero(positive, axis=1)
+    changes = np.count_nonzero(positive[:, 1:] != positive[:, :-1], axis=1)
+    mean = 2 * (ones * (n - ones)) / n
+    variance = mean * (mean - 1) / max(n - 1, 1)
+    return np.asarray((changes - mean) / np.sqrt(np.where(variance > 0, variance, math.inf)))
+
+
+def _draw(signs: Signs, rng: Any, size: int) -> Floats:
     noise = rng.standard_normal((size, len(signs.basis)))
     positive = noise > (noise @ signs.basis) @ signs.basis.T
-    if len(signs.kept) < len(signs.basis):
-        positive = positive[:, signs.kept]
-    return np.asarray(1 + np.count_nonzero(positive[:, 1:] != positive[:, :-1], axis=1))
+    return _standard_runs(positive[:, signs.kept] if len(signs.kept) < noise.shape[1] else positive)
 
 
 def _sample(outcome: Outcome, budget: Budget) -> PValue:
-    n, rank = outcome.signs.basis.shape
-    each = n * (_ITEM_WORK + _ENTRY_WORK * rank)
-    return from_draws(partial(_draw, outcome.signs), outcome.runs, outcome.steps, budget, each, n)
+    signs, (n, rank) = outcome.signs, outcome.signs.basis.shape
+    observed, each = _standard_runs(signs.positive[None]), n * (_ITEM_WORK + _ENTRY_WORK * rank)
+    return from_draws(partial(_draw, signs), observed.item(), outcome.steps, budget, each, n)
 
 
 def _limit(outcome: Outcome, budget: Budget) -> PValue:

@@ -2,13 +2,14 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import Sampler, simulate
-from exactstats._common.types import Floats, Ints
+from exactstats._common.types import Floats
 
 _LOG_2 = math.log(2)
 
@@ -26,22 +27,26 @@ def from_tails(tails: Floats, steps: tuple[int, ...]) -> tuple[Floats, Floats]:
 
 
 def from_draws(
-    draw: Sampler[Ints],
-    runs: int,
+    draw: Sampler[Any],
+    observed: float,
     steps: tuple[int, ...],
     budget: Budget,
     each: float,
     entries: int,
 ) -> PValue:
-    """The p-value from `draw`, which gives the runs of random series."""
-    pieces, draws = simulate(partial(_hits, draw, runs, steps), budget, each, entries)
+    """The p-value from `draw`, which gives random series' runs on the scale of `observed`."""
+    pieces, draws = simulate(partial(_hits, draw, observed, steps), budget, each, entries)
     one = PValue.sampled(int(np.sum(pieces, axis=0).min()), draws)
     p, low, high = (min(len(steps) * value, 1.0) for value in (one.pvalue, one.low, one.high))
     return one._replace(pvalue=p, logpvalue=math.log(p), low=low, high=high)
 
 
 def _hits(
-    draw: Sampler[Ints], runs: int, steps: tuple[int, ...], rng: "np.random.Generator", size: int
+    draw: Sampler[Any],
+    observed: float,
+    steps: tuple[int, ...],
+    rng: "np.random.Generator",
+    size: int,
 ) -> list[int]:
-    excess = draw(rng, size) - runs
+    excess = draw(rng, size) - observed
     return [int(np.count_nonzero(step * excess >= 0)) for step in steps]

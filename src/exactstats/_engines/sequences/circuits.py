@@ -81,7 +81,7 @@ def _log_spreads(items: float, cells: float) -> float:
 
 
 @kernel
-def log_tables(graph: Graph) -> float:
+def _log_tables(graph: Graph) -> float:
     """An estimate of the log of the number of tables, by the "effective columns" of Jerdee, Kirkley
     and Newman: the rows are taken to be Dirichlet-multinomial, with the right variance. Each choice
     of the first and last kind has about as many."""
@@ -109,10 +109,17 @@ def log_tables(graph: Graph) -> float:
     return total
 
 
-def work_of_table(graph: Graph) -> float:
-    """The operations for each table, most of which go to the last rows. It errs low, since the
-    listing counts its own work, and `log_tables` may be several times too high."""
-    return _ROW_WORK + _CELL_WORK * len(graph.counts)
+def cost_of_listing(graph: Graph) -> tuple[float, float]:
+    """The operations and the bytes that `list_tables` takes. The first errs low, since the listing
+    counts its own work, and the estimate of the tables may be several times too high."""
+    kinds, heights, widths = len(graph.counts), np.diff(graph.entering), np.diff(graph.leaving)
+    ranges = np.minimum(graph.counts, graph.degree[graph.target] - graph.counts) + 1.0
+    entries = float(widths[graph.target] @ ranges)
+    start, end = graph.target[graph.closing], graph.source[graph.closing]
+    ends = max(widths[start] - 1, 1) * max(heights[end] - 1, 1)
+    tables = exp(min(_log_tables(graph), 100.0))
+    work = tables * (_ROW_WORK + _CELL_WORK * kinds) + ends * _ENTRY_WORK * entries
+    return work, 8.0 * kinds**2 + 16 * entries
 
 
 @inner

@@ -129,7 +129,7 @@ def tally(rows: Floats, cuts: Floats, tie: int) -> tuple[Ints, Floats]:
 
 @inner
 def _few_whole(row: Floats, present: int, seen: Floats) -> bool:
-    """Whether a row's values are whole, fit in `seen`, and occur three times each on average."""
+    """Whether a row's values are whole, fit in `seen`, and occur twice each on average."""
     size = 0
     for x in row:
         known = x != x
@@ -140,7 +140,7 @@ def _few_whole(row: Floats, present: int, seen: Floats) -> bool:
                 return False
             seen[size] = x
             size += 1
-    return 3 * size <= present
+    return 2 * size <= present
 
 
 @kernel
