@@ -160,6 +160,8 @@ def test_tallies_and_observations():
     for form in (counted, np.unique_counts([0, 2, 2, 5])):
         tally = read_tally("counts", form)
         assert dict(zip(tally.labels[0], tally.values, strict=True)) == {0: 1, 2: 2, 5: 1}
+    with pytest.warns(UserWarning, match="repeat as cases would"):
+        read_tally("counts", pd.Series(np.random.default_rng(0).poisson(1, 50), name="goals"))
     with pytest.raises(ValueError, match="looks like counts by value"):
         read_observations("data", X.value_counts())
 

@@ -33,6 +33,7 @@ def read_tally(name: str, value: Any, axis: Axis = None) -> Numbers:
     """
     counts = read_labelled(name, value, may_be_batch=axis is not None)
     counts.require_non_negative("counts")
+    warn_of_variable(counts, value, any_repeats=True)
     axes = Layout.of(counts.values.shape, axis).axes
     counts = without_totals(counts, axes)
     check_labels(counts, axes)
@@ -69,10 +70,7 @@ def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
         value = _by_row_labels(name, without_blanks(value), may_be_batch)
     elif is_pandas(value, "Series") and value.index.nlevels == 1 and value.index.hasnans:
         value = value[value.index.notna() | value.notna()]
-    numbers = read_numbers(name, value)
-    if name == "f_obs" and _is_plain_column(value):
-        warn_of_cases(name, numbers.values.reshape(-1, 1))
-    return numbers
+    return read_numbers(name, value)
 
 
 def _has_nested_totals(counts: dict[Any, Any]) -> bool:
@@ -80,14 +78,18 @@ def _has_nested_totals(counts: dict[Any, Any]) -> bool:
     return nested and any(reads_as_total(label) for key in counts for label in key)
 
 
-def _is_plain_column(value: Any) -> bool:
-    """Whether `value` is a variable of a frame, as opposed to counts under labels."""
-    if not is_pandas(value, "Series", "DataFrame") or not 0 < value.size == len(value):
-        return False
+def warn_of_variable(counts: Numbers, value: Any, any_repeats: bool = False) -> None:
+    """Warn if `value` is a frame's variable, one row a case, rather than counts under labels.
+
+    Its values must look like codes, unless `any_repeats` will do.
+    """
+    if counts.labels is None or not is_pandas(value, "Series", "DataFrame"):
+        return
+    if not 20 <= counts.values.size == len(value) == value.size or value.index.name is not None:
+        return
     heading = value.name if value.ndim == 1 else value.columns[0]
-    return (
-        isinstance(heading, str) and not named_like_counts([heading]) and value.index.name is None
-    )
+    if isinstance(heading, str) and not named_like_counts([heading]):
+        warn_of_cases(counts.name, counts.values.reshape(-1, 1), any_repeats)
 
 
 def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
@@ -213,15 +215,16 @@ def _text_levels(counts: Numbers, axis: int) -> list[list[Any]]:
     return [level.tolist() for level in levels if level.dtype.kind in "OU"]
 
 
-def check_labels(counts: Numbers, cells: Sequence[int], vouched: bool = False) -> None:
+def check_labels(
+    counts: Numbers, cells: Sequence[int], vouched: bool = False, if_distinct: str = ""
+) -> None:
     """Warn of labels that look alike, or that two cells share. A null that lists the labels of
     the `cells` has `vouched` for them."""
     for axis, labels in enumerate(counts.labels or ()):
         if vouched and axis in cells:
             continue
-        remedy = ", and if not, pass the null as a dict or Series" * (counts.name == "f_obs")
         for level in _text_levels(counts, axis):
-            warn_of_twins(counts.name, level, remedy * (axis in cells))
+            warn_of_twins(counts.name, level, if_distinct * (axis in cells))
         if axis in cells and not getattr(labels, "is_unique", True):
             twice = Counter(keys_of(labels)).most_common(1)[0][0]
             warn(

@@ -23,6 +23,7 @@ from exactstats._input.tallies import (
     only,
     read_labelled,
     total_labels,
+    warn_of_variable,
     without_totals,
 )
 
@@ -112,7 +113,10 @@ def read_counts(
     observed, weights, layout = _rows(counts, null, axis, keepdims, policy)
     labels = counts.labels if counts.values.shape == layout.full else None
     if labels is not None:
-        check_labels(counts, layout.axes, given_null is not None and given_null.labels is not None)
+        vouched = given_null is not None and given_null.labels is not None
+        way_out = ", and if not, pass the null as a dict or Series"
+        check_labels(counts, layout.axes, vouched, way_out)
+        warn_of_variable(given, f_obs)
 
     eps = EPS if null is None else null_precision(null)
     rtol = math.inf if null is None or p is not None else _sum_tolerance(counts, null)
