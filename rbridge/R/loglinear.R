@@ -1,29 +1,4 @@
-# Tests of independence, and between nested log-linear models.
-
-independence_test <- function(x, y = NULL, lambda = "pearson", method = "auto", data = NULL,
-                              na.rm = FALSE, workers = 1, progress = NULL) {
-  data.name <- name_of(substitute(x))
-  options <- keywords(lambda = lambda, workers = workers, progress = progress, method = method)
-  na.rm <- flag(na.rm, "na.rm")
-  if (inherits(x, "formula")) {
-    x <- cross_classify(x, if (is.null(data)) y else data, na.rm)
-  } else if (!is.null(y) && is.null(dim(x))) {
-    both <- c(data.name, name_of(substitute(y)))
-    data.name <- paste(both, collapse = " and ")
-    x <- count_cases(list(x = x, y = y), NULL, na.rm)
-    names(dimnames(x)) <- both
-  } else if (!is.null(y) || !is.null(data)) {
-    refuse("x is a table already; leave out y and data")
-  } else if (is.data.frame(x)) {
-    x <- frame_as_counts(x, "x", na.rm)
-  }
-  if (length(dim(x)) < 2) {
-    refuse("x has one dimension; pass a table or y, or use chisquare_exact() for goodness of fit")
-  }
-  counts <- read_array(x, "x", "fill it in")
-  fields <- engine("independence_test", list(array(counts, dim(counts))), options)
-  as_table_test(fields, counts, "Test of independence", divergence_names(lambda, NULL), data.name)
-}
+# Tests between nested log-linear models.
 
 penalized_loglinear_test <- function(null, full = NULL, data = NULL, lambda = 0, penalty = 0.75,
                                      fit.lambda = 0, normalize = FALSE, structural.zeros = NULL,
@@ -98,11 +73,4 @@ loglinear_power <- function(n, p.true, null, full = NULL, sig.level = 0.05, lamb
     ),
     how = paste(sub("monte-carlo", "Monte Carlo", unique(found$method)), collapse = " and ")
   )
-}
-
-as_table_test <- function(fields, counts, title, words, data.name) {
-  fields$observed <- counts
-  fields$expected <- shaped_like(fields$expected, counts)
-  fields$residuals <- shaped_like(fields$residuals, counts)
-  as_htest(fields, sprintf("%s (%s)", title, words[2]), words[1], data.name)
 }

@@ -1,32 +1,61 @@
 \name{independence_test}
 \alias{independence_test}
-\title{Exact Test of Independence}
-\description{Test that the dimensions of a contingency table are independent, given their totals.}
+\alias{chi2_contingency_exact}
+\title{Exact Chi-Squared and G Tests of Independence}
+\description{
+  Test that the rows and columns of a contingency table are independent, given their totals. A table
+  of more dimensions is tested for mutual independence. \code{chi2_contingency_exact} takes the
+  place of \code{\link{chisq.test}} on a table or two factors, and has its defaults.
+}
 \usage{
 independence_test(x, y = NULL, lambda = "pearson", method = "auto",
-                  data = NULL, na.rm = FALSE, workers = 1, progress = NULL)
+                  data = NULL, na.rm = FALSE, workers = 1, progress = NULL,
+                  subset = NULL, ...)
+
+chi2_contingency_exact(x, y = NULL, correct = TRUE, lambda = "pearson",
+                       method = "auto", margin = NULL, data = NULL,
+                       subset = NULL, na.rm = TRUE, workers = 1,
+                       progress = NULL, ...)
 }
 \arguments{
   \item{x}{a matrix, array or table of counts; a vector of labels; a formula, as for
-    \code{\link{xtabs}}; or a data frame. One of numbers is read as a matrix. One of labels has a
-    case in each row, or with a column called \code{Freq}, \code{count} or \code{n}, a cell.}
+    \code{\link{xtabs}} or like \code{y ~ x}; or a data frame. One of numbers is read as a matrix.
+    One of labels has a case in each row, or with a column called \code{Freq}, \code{count} or
+    \code{n}, a cell.}
   \item{y}{the second vector of labels, if \code{x} is one.}
-  \item{lambda}{the power divergence, as in \code{\link{power_divergence_exact}}, with no continuity
-    correction. \code{"probability"} orders the tables by their probability: Fisher's exact test.}
-  \item{method, workers, progress}{as in \code{\link{penalized_loglinear_test}}.}
-  \item{data}{a data frame or table, if \code{x} is a formula.}
+  \item{correct}{whether Yates' correction applies to a 2 x 2 table. It changes the statistic and
+    \code{asymptotic.p.value}, but not an exact p-value, which needs none.}
+  \item{lambda}{the power divergence, as in \code{\link{power_divergence_exact}}. For
+    \code{independence_test}, \code{"probability"} gives Fisher's exact test.}
+  \item{method}{\code{"exact"}, \code{"bounded"}, \code{"monte-carlo"}, \code{"asymptotic"}, or an
+    object such as \code{\link{ExactMethod}}; for \code{independence_test}, also
+    \code{"bootstrap"}. \code{"auto"} takes the first that fits about a second of work, of: exact;
+    bounds within 1\%; the limit, if every expected count is over 1,000; and a sample, with a
+    warning.}
+  \item{margin}{the dimensions of an array along which many tables lie, by number or name.}
+  \item{data, subset}{a data frame or table, and the rows to use, if \code{x} is a formula.}
   \item{na.rm}{whether to drop cases with a missing label. Otherwise they are an error.}
+  \item{workers, progress}{as in \code{\link{power_divergence_exact}}.}
+  \item{...}{as in base R: see \link{exactstats-package}.}
 }
 \value{
-  An \code{"htest"} with the components in \link{exactstats-package}, and \code{observed},
-  \code{expected} and Pearson \code{residuals} under the table's \code{dimnames}. Empty rows and
-  columns do not count towards the degrees of freedom.
+  An \code{"htest"} with the components in \link{exactstats-package}; \code{observed},
+  \code{expected}, Pearson's \code{residuals} and \code{stdres} under the table's \code{dimnames};
+  and \code{cramers.v}. With \code{margin}, a data frame with a row for each table.
+
+  \code{independence_test} leaves out empty rows and columns. \code{chi2_contingency_exact} refuses
+  them in a single table.
 }
-\seealso{\code{\link{chisq.test}}, \code{\link{fisher.test}}}
+\seealso{\code{\link{fisher_exact}}; \code{\link{cell_tests}} to find the cells that deviate.}
 \examples{
 \dontshow{if (engine_available()) withAutoprint(\{}
 independence_test(~ cyl + gear, data = mtcars)
-independence_test(mtcars$cyl, mtcars$am, lambda = "probability")
+chi2_contingency_exact(mtcars$cyl, mtcars$am)$stdres
 \dontshow{\})}
 }
 \keyword{htest}
+\concept{chisq.test}
+\concept{chi-squared test}
+\concept{G test}
+\concept{contingency table}
+\concept{Cramer's V}

@@ -6,7 +6,6 @@ from exactstats._common.methods import ParametricBootstrap as ParametricBootstra
 from exactstats.estimated.api import goodness_of_fit_exact as goodness_of_fit_exact
 from exactstats.estimated.hardy_weinberg import hardy_weinberg_test as hardy_weinberg_test
 from exactstats.loglinear import PenalizedLogLinear as PenalizedLogLinear
-from exactstats.loglinear import independence_test as independence_test
 from exactstats.loglinear import loglinear_anova as loglinear_anova
 from exactstats.loglinear import loglinear_power as loglinear_power
 from exactstats.loglinear import penalized_loglinear_test as penalized_loglinear_test
@@ -28,6 +27,7 @@ from exactstats.runs.exceedance import exceedance_test as exceedance_test
 from exactstats.runs.markov import markov_test as markov_test
 from exactstats.tables.drop_ins import chi2_contingency_exact as chi2_contingency_exact
 from exactstats.tables.drop_ins import fisher_exact as fisher_exact
+from exactstats.tables.independence import independence_test as independence_test
 from exactstats.tables.stratified import stratified_test as stratified_test
 from exactstats.tables.symmetry import symmetry_test as symmetry_test
 from exactstats.tables.trend import trend_test as trend_test

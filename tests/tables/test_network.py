@@ -67,8 +67,7 @@ def test_far_tails_and_lopsided_tables(table, lambda_):
 def test_every_small_fourfold_table(lambda_):
     rng = np.random.default_rng(3)
     tables = np.r_[list(np.ndindex(4, 4, 4, 4)), rng.integers(0, 40, (60, 4))]
-    out = np.empty((3, len(tables)))
-    fourfold_tails(tables.astype(float), spec_of(lambda_), 0.0, out, np.zeros(1, np.int64))
-    for table, (log_p, log_mid, _) in zip(tables, out.T, strict=True):
+    out = fourfold_tails(tables.astype(float), spec_of(lambda_), 0.0, 160)
+    for table, (log_p, log_mid) in zip(tables, out.T, strict=True):
         right = oracle.tails([table.reshape(2, 2)], lambda_)
         assert (math.exp(log_p), math.exp(log_mid)) == close(right), table

@@ -9,6 +9,7 @@ import numpy as np
 
 from exactstats._common.errors import warn
 from exactstats._input.columns import count_column, warn_of_ignored_counts, warn_of_summing
+from exactstats._input.crosstabs import Crosstab
 from exactstats._input.labels import Factor, some
 from exactstats._input.numbers import plain
 from exactstats._input.sources import LongRows, as_frame, from_table
@@ -92,13 +93,19 @@ def read_problem(models: Sequence[Any], given: Data) -> Problem:
 
 def read_independence(data: Any, axes: Any) -> Problem:
     """Independent axes, or rows and columns if `data` is a cross-tabulation, within saturation."""
-    source = from_table("table", data, axes)
+    if isinstance(data, Crosstab):  # read and judged already
+        shape, down = data.counts.shape, data.down
+        codes = np.indices(shape).reshape(len(shape), -1)
+        source = Source(Table(data.names, data.levels, codes, data.counts.ravel()), shape)
+    else:
+        source = from_table("table", data, axes)
+        down = source.down
     margins = [[axis] for axis in range(len(source.rows.names))]
     if len(margins) < 2:
         raise ValueError(
             "table has one axis; pass two or more, or use chisquare_exact for goodness of fit"
         )
-    if down := source.down:
+    if down:
         margins = [list(range(down)), list(range(down, len(margins)))]
     return _with_saturated(_of_margins(source, [margins], None, "zero"))
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactstats._common.workers import run_kernel
 from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import EPS, log_add, log_poisson, stirling_rest, tie_slack
 from exactstats._engines.scores import Spec, cell_score
@@ -122,18 +123,15 @@ def _two_sided(table: Fourfold, spec: Spec, point: float, centre: float) -> tupl
 
 
 @kernel
-def fourfold_tails(tables: Floats, spec: Spec, side: float, out: Floats, stop: Ints) -> None:
-    """For each row (a, b, c, d) of whole counts, fill a column of `out` with the logs of the
-    p-value, the mid-p value and the table's probability. A `side` of 1 or -1 asks for the tail in
-    which a is as large or as small; 0 for that of the statistic."""
+def _tails(tables: Floats, spec: Spec, side: float, out: Floats, stop: Ints) -> None:
     for row in range(len(tables)):
         a, b, c, d = tables[row, 0], tables[row, 1], tables[row, 2], tables[row, 3]
         n, top, bottom, left, right = a + b + c + d, a + b, c + d, a + c, b + d
         if n != n or stop[0]:
-            out[0, row] = out[1, row] = out[2, row] = nan
+            out[0, row] = out[1, row] = nan
             continue
         if min(top, bottom, left, right) == 0:
-            out[0, row], out[1, row], out[2, row] = 0.0, -log(2.0), 0.0
+            out[0, row], out[1, row] = 0.0, -log(2.0)
             continue
         expected = top * left / n, top * right / n, bottom * left / n, bottom * right / n
         log_scale = stirling_rest(top) + stirling_rest(bottom) - stirling_rest(n)
@@ -147,10 +145,19 @@ def fourfold_tails(tables: Floats, spec: Spec, side: float, out: Floats, stop: I
             log_p = point + log(_run(table, 0.0, side))
         else:  # the other tail is the small one
             log_p = log1p(-exp(point) * (_run(table, 0.0, -side) - 1))
-        out[0, row], out[2, row] = log_p, point
+        out[0, row] = log_p
         out[1, row] = log_p + log1p(-exp(min(tied - log_p, 0.0)) / 2)
 
 
-def work_of(tables: Floats) -> float:
-    """A bound on the operations that `fourfold_tails` takes."""
-    return len(tables) * (1500 + 10 * sqrt(np.fmax.reduce(tables, None, initial=0.0)))
+def fourfold_tails(tables: Floats, spec: Spec, side: float, largest: float) -> Floats:
+    """The logs of the p-values and of the mid-p values of tables, given as rows (a, b, c, d) of
+    whole counts or of NaN. `largest` bounds their totals. A `side` of 1 or -1 asks for the tail in
+    which a is as large or as small; 0 for that of the statistic."""
+    out = np.empty((2, len(tables)))
+    run_kernel(_tails, tables, spec, side, out, work=len(tables) * work_of(largest))
+    return out
+
+
+def work_of(total: float) -> float:
+    """A bound on the operations for a table of this total."""
+    return 800 + 5 * sqrt(total)

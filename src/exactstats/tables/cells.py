@@ -1,0 +1,60 @@
+"""Which cells of a two-way table deviate from independence, and how strongly the table does.
+
+Each function takes tables along the last two axes. A cell of an empty row or column says nothing,
+and neither does one whose row or column is the whole table: they get NaN.
+"""
+
+import math
+
+import numpy as np
+
+from exactstats._common.types import Floats
+from exactstats._engines.network.fourfold import fourfold_tails
+from exactstats._input.numbers import MAX_COUNT
+from exactstats.tables.two_way import FISHER
+
+
+def _totals(tables: Floats) -> tuple[Floats, Floats, Floats]:
+    rows = tables.sum(axis=-1, keepdims=True)
+    return rows, tables.sum(axis=-2, keepdims=True), rows.sum(axis=-2, keepdims=True)
+
+
+def expected_counts(tables: Floats) -> Floats:
+    """Row total times column total over the total."""
+    rows, columns, n = _totals(tables)
+    n = np.where(n == 0, 1.0, n)
+    moderate = not ((n > 1e150) | (n < 1e-150)).any()  # then a whole answer comes out whole
+    return np.asarray(rows * columns / n if moderate else rows / n * columns)
+
+
+def adjusted_residuals(tables: Floats) -> Floats:
+    """Haberman's residuals, which are standard normal in the limit; R's ``stdres``."""
+    (rows, columns, n), expected = _totals(tables), expected_counts(tables)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = expected * ((n - rows) / n) * ((n - columns) / n)
+        return np.where(variance > 0, (tables - expected) / np.sqrt(variance), math.nan)
+
+
+def cell_pvalues(tables: Floats) -> Floats:
+    """Fisher's two-sided test of each cell's row and column against all the others. It is NaN in a
+    table that has no exact law."""
+    rows, columns, n = _totals(tables)
+    whole = (tables == np.floor(tables)).all(axis=(-2, -1), keepdims=True) & (n <= MAX_COUNT)
+    tested = whole & (rows > 0) & (rows < n) & (columns > 0) & (columns < n)
+    beside, below = rows - tables, columns - tables
+    fourfold = np.stack([a[tested] for a in (tables, beside, below, n - rows - below)], axis=-1)
+    pvalues = np.full(tables.shape, math.nan)
+    logs = fourfold_tails(fourfold, FISHER.spec, 0.0, n[whole].max(initial=0))
+    pvalues[tested] = np.exp(np.minimum(logs[0], 0.0))
+    return pvalues
+
+
+def cramers_v(tables: Floats) -> Floats:
+    """``sqrt(X2 / (n * (k - 1)))``, with k the lesser number of rows or columns that are used."""
+    (rows, columns, n), expected = _totals(tables), expected_counts(tables)
+    k = np.minimum((rows > 0).sum(axis=(-2, -1)), (columns > 0).sum(axis=(-2, -1)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.where(
+            expected == 0, 0.0, (tables - expected) / expected * (tables - expected) / n
+        )
+        return np.where(k > 1, np.sqrt(shares.sum(axis=(-2, -1)) / (k - 1)).clip(0, 1), math.nan)

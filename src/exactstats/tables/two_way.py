@@ -1,0 +1,202 @@
+"""The p-values of two-way tables: their ladder of methods, for one table or for a batch."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactstats._common.budget import Budget, Declined
+from exactstats._common.conditional import later_rungs
+from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
+from exactstats._common.methods import AMPLE, Plan
+from exactstats._common.pvalues import PValue, PValues, chi_square_tail
+from exactstats._common.statistics import Statistic, read_lambda
+from exactstats._common.types import Floats
+from exactstats._common.workers import Workers, run_tasks
+from exactstats._engines.network.fourfold import fourfold_tails, work_of
+from exactstats._engines.network.summaries import DF, DIVERGENCE, FRACTIONAL, TOTAL, summarise
+from exactstats._engines.network.tables import Stack, exact_tail
+from exactstats._input.numbers import MAX_COUNT
+
+FISHER = Statistic(0.0, by_probability=True)
+"""Fisher's ordering. Its limit is that of the likelihood ratio."""
+
+_PIECE = 1e7  # operations in one piece of a batch of 2 x 2 tables
+_PIECES = 256  # into which a batch of larger tables is cut
+
+
+class Options(NamedTuple):
+    """How each table of a call is tested."""
+
+    statistic: Statistic
+    plan: Plan
+    workers: Workers = 1
+    progress: bool | None = False
+    side: float = 0.0
+    """1 or -1 for a one-sided test of a 2 x 2 table, that its first cell is large or small."""
+    yates: bool = False
+    """Whether the limit is corrected for continuity."""
+
+
+def read_statistic(lambda_: object) -> Statistic:
+    """Read ``lambda_=`` as a power divergence, or as "probability" for Fisher's ordering."""
+    if isinstance(lambda_, str) and lambda_ == "probability":
+        return FISHER
+    return Statistic(read_lambda("lambda_", lambda_))
+
+
+@dataclass
+class TwoWay:
+    """One table, and its column of `summarise`."""
+
+    counts: Floats
+    options: Options
+    divergence: float
+    df: float
+    log_probability: float
+    least_expected: float
+    total: float
+    fractional: float
+
+    def require_a_law(self) -> None:
+        """Decline what cannot be told apart in doubles."""
+        if self.total > MAX_COUNT:
+            raise Declined("the counts total more than the limit of 2**53")
+        lam = self.options.statistic.lam
+        if self.divergence == math.inf and (lam > -1 or self.counts.all()):
+            raise Declined(f"the statistic overflows at lambda_={lam:g}")
+
+    @cached_property
+    def stack(self) -> Stack:
+        """The table as the engines take it."""
+        self.require_a_law()
+        return Stack.of([self.counts], self.options.statistic.spec)
+
+
+def limits(tables: Floats, divergence: Any, df: Any, side: float) -> tuple[Any, Any]:
+    """The chi-square limits and their logs. For one side, the signed root is taken as normal."""
+    p, log_p = chi_square_tail(divergence, df)
+    if side:
+        from scipy.special import log_ndtr
+
+        sign = np.sign(
+            tables[..., 0, 0] * tables[..., 1, 1] - tables[..., 0, 1] * tables[..., 1, 0]
+        )
+        log_p = log_ndtr(-side * sign * np.sqrt(divergence))
+        p = np.exp(log_p)
+    return np.where(df == 0, 1.0, p), np.where(df == 0, 0.0, log_p)
+
+
+def _exact(table: TwoWay, budget: Budget) -> PValue:
+    counts, options = table.counts, table.options
+    if table.df == 1 and counts.shape != (2, 2):
+        counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if counts.shape != (2, 2):
+        return exact_tail(table.stack, budget)
+    table.require_a_law()
+    logs = fourfold_tails(counts.reshape(1, 4), options.statistic.spec, options.side, table.total)
+    return PValue.exact(*logs.ravel().tolist())
+
+
+def _bounded(table: TwoWay, budget: Budget) -> Answer[PValue]:
+    from exactstats._engines.network.bounds import bounded_tail
+
+    return bounded_tail(table.stack, budget)
+
+
+def _crude_bounds(table: TwoWay, budget: Budget) -> tuple[float, float]:
+    from exactstats._engines.network.bounds import crude_bounds
+
+    return crude_bounds(table.stack, budget)
+
+
+def _sampled(table: TwoWay, budget: Budget) -> PValue:
+    from exactstats._engines.network.shuffles import sampled_tail
+
+    return sampled_tail(table.stack, budget)
+
+
+def _limit(table: TwoWay, budget: Budget | None = None) -> PValue:
+    found = limits(table.counts, table.divergence, int(table.df), table.options.side)
+    return PValue.asymptotic(*map(float, found))
+
+
+def _fractional(table: TwoWay) -> str:
+    return "the counts are not whole numbers, so no exact law exists" if table.fractional else ""
+
+
+def _limit_of_fractions(table: TwoWay, budget: Budget) -> Answer[PValue]:
+    caveat = (
+        "the p-value is the chi-square limit, which may be far off on a sparse table, because "
+        f"{_fractional(table)}; pass method='asymptotic' to accept it"
+    )
+    return Answer(_limit(table), caveat if table.least_expected <= AMPLE else "")
+
+
+LADDER: tuple[Engine[TwoWay, PValue], ...] = (
+    Engine("exact", _exact, _fractional),
+    Engine("bounded", _bounded, _fractional),
+    Engine(
+        "asymptotic", _limit_of_fractions, lambda t: "" if t.fractional else "whole", named=False
+    ),
+    *(
+        replace(rung, objection=_fractional) if rung.method == "monte-carlo" else rung
+        for rung in later_rungs(_limit, lambda table: table.least_expected, _sampled, _crude_bounds)
+    ),
+)
+METHODS = methods_of(LADDER)
+
+
+def pvalue_of(counts: Floats, options: Options) -> tuple[dict[str, Any], list[float]]:
+    """A matrix's p-value as the fields of a result, and its summary."""
+    summary = summarise(counts[None], options.statistic.spec, options.yates).ravel().tolist()
+    table = TwoWay(counts, options, *summary)
+    found, caveat = climb(LADDER, table, options.plan, options.workers, options.progress)
+    if caveat:
+        warn_of([caveat])
+    return found.fields(), summary
+
+
+def pvalues_of(tables: Floats, options: Options) -> tuple[PValues, Floats]:
+    """The p-values and summaries of tables along the first axis. Each gets the method that it
+    would get alone; but 2 x 2 tables and limits, which need no choice, are done together."""
+    plan, spec = options.plan, options.statistic.spec
+    summaries = summarise(tables, spec, options.yates)
+    found, left = PValues(len(tables), plan.name), ~np.isnan(summaries[TOTAL])
+    if plan.name == "asymptotic":
+        found.set_asymptotic(..., *limits(tables, *summaries[[DIVERGENCE, DF]], options.side))
+        return found, summaries
+    if tables.shape[1:] == (2, 2) and plan.name in ("auto", "exact"):
+        plain = (summaries[FRACTIONAL] == 0) & (summaries[TOTAL] <= MAX_COUNT)
+        plain &= (summaries[DIVERGENCE] < math.inf) | (-2 <= spec[0] <= -1)
+        if plain.any():
+            rows: Any = ... if plain.all() else plain
+            largest = summaries[TOTAL][rows].max()
+            flat, size = tables[rows].reshape(-1, 4), int(_PIECE / work_of(largest)) + 1
+            pieces = [flat[begin : begin + size] for begin in range(0, len(flat), size)]
+            task = partial(fourfold_tails, spec=spec, side=options.side, largest=largest)
+            sizes = list(map(len, pieces))
+            logs = run_tasks(task, pieces, options.workers, options.progress, sizes)
+            found.set_exact(rows, *np.concatenate(logs, axis=1))
+            left &= ~plain
+
+    rows = np.flatnonzero(left)
+    groups = np.array_split(rows, min(len(rows), _PIECES)) if len(rows) else []
+    parts = [(tables[group], summaries[:, group]) for group in groups]
+    climb_each = partial(_climb_each, options._replace(workers=1, progress=False))
+    sizes = list(map(len, groups))
+    done = run_tasks(climb_each, parts, options.workers, options.progress, sizes) if parts else []
+    answers = [answer for part in done for answer in part]
+    for row, answer in zip(rows.tolist(), answers, strict=True):
+        found[row] = answer.value
+    warn_of(answer.caveat for answer in answers)
+    return found, summaries
+
+
+def _climb_each(options: Options, part: tuple[Floats, Floats]) -> list[Answer[PValue]]:
+    return [
+        climb(LADDER, TwoWay(counts, options, *summary), options.plan)
+        for counts, summary in zip(part[0], part[1].T.tolist(), strict=True)
+    ]
