@@ -151,6 +151,7 @@ class LocusTest:
             t = float(scores(self.statistic, self.observed, self.log_e).sum())
             score = scores(self.statistic, cells.counts, cells.log_e)
         order, slices, stages = np.argsort(copies, kind="stable").tolist(), cells.slices(), []
+        forced = []
         for rank, i in enumerate(order):
             for j in order[rank:]:
                 own, uses = slices[genotype_number(max(i, j), min(i, j))], np.zeros_like(copies)
@@ -162,7 +163,9 @@ class LocusTest:
                 stages.append(
                     Stage(np.outer(cells.counts[fit], uses), score[fit], cells.log_weight[fit])
                 )
-        return Stages(stages, copies, t, 0.25 if self.way else slack_of(t, self.n), rarity)
+            forced.append(len(stages) - 1)  # it must take what is left of this allele
+        slack = 0.25 if self.way else slack_of(t, self.n)
+        return Stages(stages, copies, t, slack, rarity, forced, self.log_weights()[1])
 
     def draws(self) -> Draws:
         """Shuffle the copies; or, if they are many, draw the genotypes' counts one by one."""
@@ -177,7 +180,7 @@ class LocusTest:
     @cached_property
     def _tally(self) -> Tally:
         _, first, second, count = self.locus
-        return Tally(1, np.zeros(len(count), np.int64), genotype_number(first, second), count)
+        return Tally.of_one(genotype_number(first, second), count)
 
     def _statistics(self, tally: Tally) -> Floats:
         if self.way:

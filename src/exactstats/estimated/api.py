@@ -178,10 +178,10 @@ class Fit:
         if sample.cuts is not None:
             return sample.cuts, len(sample.cuts) + 1
         assert sample.values is not None
-        low, high = self.reach or self.family.support()
+        low, high = self.reach or self.family.support
         values = sample.values.clip(low, high)
         first = low if values[0] - low <= 10 else values[0]
-        last = high if high - values[-1] <= 10 and high == self.family.support()[1] else values[-1]
+        last = high if high - values[-1] <= 10 and high == self.family.support[1] else values[-1]
         if last - first < _MOST_CELLS:
             cuts = np.arange(first, last + 2)
         else:
@@ -249,7 +249,7 @@ def _equally_likely(family: Family, sample: Sample, classes: int) -> Sample:
 
 
 def _check_cells(family: Family, sample: Sample, statistic: Statistic) -> None:
-    low, high = family.support()
+    low, high = family.support
     if sample.cuts is None and statistic.lam <= -1 and high - low == math.inf:
         raise ValueError(
             f"lambda_={statistic.lam:g} makes an empty cell's score infinite, and {family.name} "
@@ -268,7 +268,7 @@ def _given_law(
     """The multinomial test. Which cells it has depends on the law and n, not on what was seen."""
     from exactstats.multinomial.api import power_divergence_exact
 
-    law, support, cuts, reach = family.at({}), family.support(), sample.cuts, None
+    law, support, cuts, reach = family.at({}), family.support, sample.cuts, None
     if cuts is None:
         reach = _reach(family, sample.n)
         cuts = np.arange(reach[0], reach[1]) + 1
@@ -292,7 +292,7 @@ def _given_law(
 
 def _reach(family: Family, n: float) -> tuple[float, float]:
     """The first and the last cell of a given law, which take in all the values beyond them."""
-    law, (low, high) = family.at({}), family.support()
+    law, (low, high) = family.at({}), family.support
     if high - low < 100:
         return low, high
     for expected, most in _CUT_AT:
@@ -309,7 +309,7 @@ def _result(
     fit: Fit, t: float, estimates: dict[str, float], law: Any, fields: dict[str, Any]
 ) -> FittedLawResult:
     family, cuts = fit.family, fit.shown[0]
-    ends = limits(cuts, family.support(), family.discrete)
+    ends = limits(cuts, family.support, family.discrete)
     values = family.known | estimates
     whole = {name for name, parameter in family.parameters.items() if parameter.whole}
     return FittedLawResult(

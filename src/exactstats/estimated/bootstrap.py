@@ -66,7 +66,7 @@ class Likelihood:
     def limits(self) -> tuple[Floats, Floats]:
         """Where each class begins and ends."""
         assert self.cuts is not None
-        return limits(self.cuts, self.family.support(), self.family.discrete)
+        return limits(self.cuts, self.family.support, self.family.discrete)
 
     def log_chances(self, tally: Tally, points: Floats) -> Floats:
         """The log chance of each occupied cell, under its own sample's point."""
@@ -151,13 +151,13 @@ def rough_fit(family: Family, sample: Sample) -> dict[str, float]:
         points = sample.values[sample.counts.cumsum().searchsorted(shares)]
     else:
         assert sample.cuts is not None
-        cuts, (low, high) = sample.cuts, family.support()
+        cuts, (low, high) = sample.cuts, family.support
         width = np.ptp(cuts) / (len(cuts) - 1) if len(cuts) > 1 else abs(cuts[0]) or 1.0
         edges = [max(cuts[0] - width, low), *cuts, min(cuts[-1] + width, high)]
         points = np.interp(shares, np.append(0, sample.counts.cumsum()), edges)
     if points[0] == points[-1]:
         raise ValueError(f"nearly every value is {points[0]:g}, so {family.name} cannot be fitted")
-    low, high = family.support()
+    low, high = family.support
     margin = np.ptp(points) / (10 * size)  # many densities are 0 or infinite at their ends
     points = points.clip(low + margin, high - margin)
     with warnings.catch_warnings(action="ignore"):
@@ -181,7 +181,7 @@ class Refitted:
             tally = Tally.of_counts(sample.in_classes(sample.cuts)[None])
         else:
             assert sample.values is not None
-            tally = Tally(1, np.zeros(len(sample.values), np.int64), sample.values, sample.counts)
+            tally = Tally.of_one(sample.values, sample.counts)
         if family.discrete:
             likelihood = Likelihood(family, sample.cuts)
             grid = _GRID if len(family.free) < 3 else _GRID[2:-2:2]
@@ -222,7 +222,7 @@ class Refitted:
         if likelihood.cuts is not None:
             chances = np.exp(log_chances(law, family.discrete, *likelihood.limits))
         elif likely := likely_values(
-            law.logpmf, centre_of(law), family.support(), -45 - math.log(n), 2**18
+            law.logpmf, centre_of(law), family.support, -45 - math.log(n), 2**18
         ):
             values, chances = likely[0], np.exp(likely[1])
         width = n if chances is None else min(n, len(chances))
@@ -242,7 +242,7 @@ class Refitted:
         return 200.0
 
     def _statistics(self, tally: Tally, points: Floats) -> Floats:
-        cuts, (low, high) = self.likelihood.cuts, self.likelihood.family.support()
+        cuts, (low, high) = self.likelihood.cuts, self.likelihood.family.support
         log_e = math.log(self.n) + self.likelihood.log_chances(tally, points)
         cells = high - low + 1 if cuts is None else len(cuts) + 1
         return tally.statistics(self.statistic, log_e, self.n, cells)

@@ -59,7 +59,8 @@ def read_locus(genotypes: Any, omit: bool) -> Locus:
     tally = _read(genotypes, None)
     values, labels = tally.values, tally.labels
     if values.ndim == 2 and labels is not None and 1 in values.shape and values.size > 1:
-        values, labels = values.ravel(), (list(labels)[values.shape[1] > 1],)
+        labels = labels[1:] if len(values) == 1 else labels[:1]
+        values = values.ravel()
     if values.ndim == 2 and (alleles := _table_labels(values, labels)):
         return _from_table(values, *alleles)
     if values.ndim != 1 or (labels is None and len(values) != 3):

@@ -18,7 +18,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._engines.network.stage_bounds import chernoff
 from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, stage_engine
-from exactstats.estimated.scoring import Windows, scores, slack_of
+from exactstats.estimated.scoring import Windows, log_poisson, scores, slack_of
 
 _DEEPEST = 800.0  # tuning: a bound need not go far under the least double
 
@@ -81,7 +81,7 @@ def forecast(seen: Floats, log_e: Floats, log_totals: float, df: int, budget: Bu
     g = max(float(scores(Statistic(0.0), seen, log_e).sum()), 0.01)
     df = max(min(df, int(np.count_nonzero(seen))), 1)
     rarity = (g - df - df * math.log(g / df)) / 2
-    log_data = scores(Statistic(0.0, by_probability=True), seen, log_e).sum() / -2
+    log_data = log_poisson(seen, log_e).sum()
     log_outcomes = min(log_totals - log_data - rarity, 500)
     budget.require(12 * math.exp(0.55 * log_outcomes), 0, "the exact sum")
     return rarity + 2 if g > df else 0.0

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +67,7 @@ class Family:
         values = {**self.known, **estimates}
         return Member(self.dist, {name: values[name] for name in self.parameters})
 
+    @cached_property
     def support(self) -> tuple[float, float]:
         """The least and the greatest value that is possible under some fit."""
         loc = self.known.get("loc")
@@ -204,7 +206,7 @@ def read_family(dist: Any, known_params: Any) -> Family:
             way = f"give it, as in known_params={{{unknown!r}: 10}}"
             r = f"give it, as in known.params = list({unknown} = 10)"
             raise ValueError(Message(cause, way, r=r, argument="known_params"))
-    if math.isnan(family.support()[0]):
+    if math.isnan(family.support[0]):
         raise ValueError(f"{name} has no law with {family.known}; check the parameters")
     return family
 

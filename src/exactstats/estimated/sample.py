@@ -172,7 +172,7 @@ def _read_edges(family: Family, bins: Any) -> Floats | None:
 
 def _from_start(family: Family, size: int, edges: Floats | None) -> Floats:
     """The values that counts without labels stand for."""
-    start = family.support()[0]
+    start = family.support[0]
     if start == -math.inf:
         raise ValueError(f"{family.name} has no least value, so label the counts by their values")
     values = start + np.arange(size, dtype=float)
@@ -219,7 +219,7 @@ def _grouped(
     family: Family, labels: list[Any], spans: list[tuple[float, float]], counts: Floats
 ) -> Sample:
     """Counts by class. Whole numbers that no label covers were not seen, and are classes too."""
-    low, high = family.support()
+    low, high = family.support
     classes = []
     for (begin, end), label, count in zip(spans, map(plain, labels), counts, strict=True):
         if family.discrete and begin != np.floor(begin):
@@ -246,7 +246,7 @@ def _grouped(
 
 
 def _outside(family: Family, cause: str) -> Message:
-    low, high = family.support()
+    low, high = family.support
     cause += f", outside the support of {family.name}, which runs from {low:g} to {high:g}"
     if family.name == "geom" and low == 1:
         way = "to count from 0, pass "
@@ -262,7 +262,7 @@ def _in_support(family: Family, name: str, values: Floats, counts: Floats) -> tu
                 "numbers only; check the values, or fit a continuous law"
             )
         values, counts = _merged(np.rint(values), counts)
-    low, high = family.support()
+    low, high = family.support
     for value in (*values[:1], *values[-1:]):
         if not (low <= value <= high and math.isfinite(value)):
             raise ValueError(_outside(family, f"{name} has the value {value:.15g}"))
@@ -278,7 +278,7 @@ def _cuts(family: Family, edges: Floats, values: Floats, name: str) -> Floats:
             f"{name} has the value {beyond[0]:.15g}, outside bins, which runs from {edges[0]:g} to "
             f"{edges[-1]:g}; begin or end bins with an infinite edge"
         )
-    low, high = family.support()
+    low, high = family.support
     cuts = np.unique(np.ceil(edges[1:-1])) if family.discrete else edges[1:-1]
     return np.asarray(cuts[(cuts > low) & (cuts < high + family.discrete)])
 
@@ -289,7 +289,7 @@ def _checked(family: Family, sample: Sample) -> Sample:
     if sample.n > MAX_COUNT:
         raise TooLargeError(f"counts adds up to {sample.n:.3g}; pass at most 2**53 observations")
     if sample.values is None and sample.cuts is not None and not family.discrete:
-        low, high = family.support()
+        low, high = family.support
         begin, end = limits(sample.cuts, (-math.inf, math.inf), False)
         possible = (end > low) & (begin < high)
         if sample.counts[~possible].any():

@@ -13,7 +13,7 @@ from exactstats._common.budget import Budget
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
-from exactstats._engines.scores import windows
+from exactstats._engines.scores import cell_scores, windows
 
 PROBABILITY = Statistic(0.0, by_probability=True)
 """Scores a cell by -2 times the log of its Poisson weight."""
@@ -28,6 +28,11 @@ class Tally(NamedTuple):
     sample: Ints
     cell: Array
     counts: Array
+
+    @classmethod
+    def of_one(cls, cells: Array, counts: Array) -> Self:
+        """From one sample's occupied cells."""
+        return cls(1, np.zeros(len(cells), np.int64), cells, counts)
 
     @classmethod
     def of_counts(cls, counts: Array) -> Self:
@@ -60,9 +65,16 @@ class Tally(NamedTuple):
         return np.where(full, occupied, occupied + 2 * empty * rest)
 
 
+def flat_scores(statistic: Statistic, counts: Array, expected: Floats) -> Floats:
+    """`Statistic.scores` of two vectors with positive expectations, at a fifth of its overhead."""
+    found = np.empty(len(counts))
+    cell_scores(np.array(counts, float), expected, statistic.spec, found)
+    return found
+
+
 def scores(statistic: Statistic, counts: Array, log_e: Floats) -> Floats:
     """Each cell's score, even where its expected count is too small for a double."""
-    found = statistic.scores(counts, np.exp(np.maximum(log_e, _LOG_TINY)))
+    found = flat_scores(statistic, counts, np.exp(np.maximum(log_e, _LOG_TINY)))
     lam = statistic.lam
     if lam > -0.5 and log_e.min(initial=0) < _LOG_TINY:
         far = (log_e < _LOG_TINY) & (counts > 0)

@@ -25,6 +25,7 @@ from exactstats.estimated.scoring import (
     PROBABILITY,
     Tally,
     Windows,
+    flat_scores,
     least_extreme,
     log_poisson,
     scores,
@@ -35,8 +36,8 @@ _MOST_VALUES = 2**18
 _DRAWN_DEPTH = 60.0  # a guarantee: values that a sample lacks but once in 1e20 are never drawn
 
 
-def _log_poisson(x: Any, mean: Any) -> Floats:
-    return PROBABILITY.scores(x, mean) / -2
+def _log_poisson(counts: Array, mean: float | Floats) -> Floats:
+    return flat_scores(PROBABILITY, counts, np.full(len(counts), mean)) / -2
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Series:
     def fit(cls, family: Family, sample: Sample) -> Self:
         """The maximum likelihood fit, whose mean is the sample's."""
         assert sample.values is not None
-        start = family.support()[0]
+        start = family.support[0]
         mean = float((sample.values - start) @ sample.counts) / sample.n
         kind = "nbinom" if family.name == "geom" else family.name
         return cls(kind, family.known.get("n", 1.0), start, mean)
@@ -87,7 +88,7 @@ class Series:
             return _log_poisson(k, mean) + _log_poisson(size - k, size - mean) + stirling_rest(size)
         trials = k + size
         parts = _log_poisson(k, trials * mean / (size + mean))
-        parts += _log_poisson(size, trials * size / (size + mean))
+        parts += _log_poisson(np.full(len(k), size), trials * size / (size + mean))
         return np.asarray(parts - _log_poisson(trials, trials) + np.log(size / trials))
 
     def cdf(self, values: Floats) -> Floats:
@@ -150,11 +151,10 @@ class SeriesTest:
     @cached_property
     def t(self) -> float:
         """The statistic."""
-        sample = np.zeros(len(self.values), np.int64)
-        tally = Tally(1, sample, self.values, self.counts)
         if self.cuts is not None:
-            tally = Tally.of_counts(self._pooled(self.values, self.counts[None]))
-        return float(self._statistics(tally)[0])
+            return float(scores(self.statistic, self._class_counts, self._class_log_e).sum())
+        tally = Tally.of_one(self.values, self.counts)
+        return float(tally.statistics(self.statistic, self._seen_log_e, self.n, self._cells)[0])
 
     def limit(self) -> PValue:
         """The chi-square approximation."""
@@ -172,7 +172,7 @@ class SeriesTest:
 
     @cached_property
     def _log_weights(self) -> tuple[float, float]:
-        log_e = math.log(self.n) + self.law.logpmf(self.values)
+        log_e = self._seen_log_e
         data = log_poisson(self.counts, log_e).sum() - (self.n - np.exp(log_e).sum())
         of_sum = self.law.of_sum(self.n).logpmf(np.array([self.total]))[0]
         return float(data), float(of_sum) - stirling_rest(self.n)
@@ -196,7 +196,7 @@ class SeriesTest:
             log_e, seen = value_log_e, np.zeros(len(values))
             seen[(self.values - values[0]).astype(np.int64)] = self.counts
         else:
-            log_e, seen = self._class_log_e, self._pooled(self.values, self.counts[None])[0]
+            log_e, seen = self._class_log_e, self._class_counts
         t = float(scores(self.statistic, seen, log_e).sum())
         if self.statistic.spec[1] == math.inf and len(log_e) < self._cells:
             return Stages([], [], math.inf)  # some cell is as good as always empty, so all tie
@@ -218,7 +218,8 @@ class SeriesTest:
                 stages.append(_with_sums(alone, offsets[inside], chances, depth, budget))
         total = [int(self.n), int((self.values - origin) @ self.counts)]
         ordered = [stages[j] for j in np.argsort(log_e, kind="stable")]
-        return Stages(ordered, total, t, slack_of(t, self.n), rarity)
+        forced = range(len(stages))[-2 if self.cuts is None else -1 :]
+        return Stages(ordered, total, t, slack_of(t, self.n), rarity, forced, self.log_weights()[1])
 
     def draws(self) -> Draws:
         """Share the sum out among the observations; or, if they are many, draw their tally."""
@@ -247,6 +248,14 @@ class SeriesTest:
         return high - low + 1 if self.cuts is None else len(self.cuts) + 1
 
     @cached_property
+    def _seen_log_e(self) -> Floats:
+        return math.log(self.n) + self.law.logpmf(self.values)
+
+    @cached_property
+    def _class_counts(self) -> Floats:
+        return np.asarray(self._pooled(self.values, self.counts[None])[0])
+
+    @cached_property
     def _class_log_e(self) -> Floats:
         assert self.cuts is not None
         begin, end = limits(self.cuts, self.law.support, True)
@@ -268,16 +277,13 @@ class SeriesTest:
             raise Declined(f"the law has over {_MOST_VALUES:,} likely values")
         return found[0], found[1] + log_n
 
-    def _statistics(self, tally: Tally) -> Floats:
+    def _hits(self, tally: Tally) -> int:
         if self.cuts is None:
             log_e = math.log(self.n) + self.law.logpmf(tally.cell)
         else:
             log_e = self._class_log_e[tally.cell]
-        return tally.statistics(self.statistic, log_e, self.n, self._cells)
-
-    def _hits(self, tally: Tally) -> int:
-        least = least_extreme(self.t, self.n, self.statistic)
-        return int(np.count_nonzero(self._statistics(tally) >= least))
+        found = tally.statistics(self.statistic, log_e, self.n, self._cells)
+        return int(np.count_nonzero(found >= least_extreme(self.t, self.n, self.statistic)))
 
     def _hits_by_sharing(self, rng: "np.random.Generator", size: int) -> int:
         values = self.law.share_out(rng, size, int(self.n), int(self.total)) + int(self.law.start)
@@ -308,7 +314,7 @@ class SeriesTest:
             counts[:, pair + 1] = total - counts @ offsets
             counts[:, pair] = int(self.n) - counts.sum(axis=1)
             counts = counts[counts[:, both].min(axis=1) >= 0]
-            weight = _log_poisson(counts[:, both], np.exp(log_e[both])).sum(axis=1)
+            weight = sum(_log_poisson(counts[:, j], math.exp(log_e[j])) for j in (pair, pair + 1))
             found.append(counts[rng.random(len(counts)) < np.exp(weight - peak)][:wanted])
         counts = np.concatenate(found)
         if self.cuts is not None:

@@ -1,4 +1,4 @@
-"""One stage's layer of the network: from the partial sums before it to those after it.
+"""The layers of a network of stages: from the partial sums before a stage to those after it.
 
 A node is a partial sum of steps. Every path into it adds to its weight, but few edges are kept:
 
@@ -14,30 +14,50 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.weights import Logs, plus, times, zero
 
 _SCATTER = 2654435761  # 2**32 over the golden ratio
 
+# Tuning: the operations for a move tried, for one whose node is hashed, and for a node.
+TRY_WORK, _HASHED_WORK, NODE_WORK = 4.0, 25.0, 40.0
+
+
+class Course(NamedTuple):
+    """All the moves: stage i has those from ``start[i]`` up to the next. After it, partial sums
+    lie from ``low[i]`` to ``high[i]``, and a path that scores over ``limit[i]`` is sure to pass."""
+
+    start: Ints
+    step: Ints
+    score: Floats
+    weight: Floats
+    log_weight: Floats
+    low: Ints
+    high: Ints
+    limit: Floats
+
 
 class Moves(NamedTuple):
-    """A stage's moves, and the least and greatest partial sums that may follow them."""
+    """One stage of a `Course`."""
 
     step: Ints
     score: Floats
     weight: Floats
+    log_weight: Floats
     low: Ints
     high: Ints
+    limit: float
 
 
 class Nodes(NamedTuple):
-    """Partial sums, with the weight of all the paths into each, the weight of those that are sure
-    to pass, and the least score of the others. That score is finite where a node is open."""
+    """Partial sums, with the weight of the paths into each that are sure to pass, and the weight
+    and least score of the others. That score is finite where a node is open."""
 
     sums: Ints
-    whole: Floats
     sure: Floats
+    unsure: Floats
     least: Floats
 
 
@@ -49,16 +69,28 @@ class Survey(NamedTuple):
     corner: Ints
     extent: Ints
     complete: bool  # whether every move in a range keeps the total in reach
+    tries: int  # the moves in all the ranges
+    points: float  # in the box
+
+
+class Edges(NamedTuple):
+    """Room for layers, end to end. In each, open node v has the edges from ``start[v]`` on."""
+
+    start: Ints
+    child: Ints
+    score: Floats
+    log_weight: Floats
 
 
 @inner
+@in_place
 def _first_from(step: Ints, d: int, sign: int, value: int, begin: int, end: int) -> int:
     """The first move from `begin` with ``sign * step[:, d] >= value``. That column ascends."""
     if begin == end or sign * step[begin, d] >= value:
         return begin
     if sign * step[end - 1, d] < value:
         return end
-    guess = begin + value - sign * step[begin, d]  # right where the steps go up by one
+    guess = begin + value - sign * int(step[begin, d])  # right where the steps go up by one
     if guess < end and sign * step[guess - 1, d] < value <= sign * step[guess, d]:
         return guess
     while begin < end:
@@ -70,9 +102,9 @@ def _first_from(step: Ints, d: int, sign: int, value: int, begin: int, end: int)
     return begin
 
 
-@kernel
-def survey(sums: Ints, moves: Moves) -> tuple[Ints, Ints, Ints, Ints, bool, int, float]:
-    """The fields of a `Survey`; then the moves to try in all, and the points in the box."""
+@inner
+def _survey(sums: Ints, moves: Moves) -> Survey:
+    """Narrow each node's moves by every dimension in which the steps are in order."""
     step, low, high = moves.step, moves.low, moves.high
     size, dims = sums.shape
     begin, end = np.zeros(size, np.int64), np.full(size, len(step), np.int64)
@@ -103,10 +135,11 @@ def survey(sums: Ints, moves: Moves) -> tuple[Ints, Ints, Ints, Ints, bool, int,
     tries = 0
     for v in range(size):
         tries += end[v] - begin[v]
-    return begin, end, corner, extent, complete, tries, box
+    return Survey(begin, end, corner, extent, complete, tries, box)
 
 
 @inner
+@in_place
 def _in_reach(sums: Ints, v: int, m: int, moves: Moves) -> bool:
     for d in range(sums.shape[1]):
         if not moves.low[d] <= sums[v, d] + moves.step[m, d] <= moves.high[d]:
@@ -125,7 +158,8 @@ def _keys(points: Ints, origin: Ints, extent: Ints) -> Ints:
 
 
 @inner
-def _slot(key: int, table: Ints, keys: Ints, bits: int) -> int:
+@in_place
+def _slot(key: int, table: NDArray[np.int32], keys: Ints, bits: int) -> int:
     """Where `key` is, or belongs, in a hash table that holds node numbers from 1."""
     slot = (((key ^ key >> 31) & 0x7FFFFFFF) * _SCATTER & 0xFFFFFFFF) >> 32 - bits
     while table[slot] and keys[table[slot] - 1] != key:
@@ -133,83 +167,122 @@ def _slot(key: int, table: Ints, keys: Ints, bits: int) -> int:
     return slot
 
 
-@kernel
-def advance(
+@inner
+def _advance(
     nodes: Nodes,
     moves: Moves,
     found: Survey,
     floor: float,
-    limit: float,
-    room: tuple[int, int, int],
+    most_nodes: int,
+    hashed: bool,
+    room: Edges,
     logs: Logs,
     stop: Ints,
-) -> tuple[Ints, Floats, Floats, Floats, Ints, Ints, Floats, Ints, float, bool]:
-    """The next `Nodes`' fields; the stored edges, as each open node's first, then their children,
-    scores and moves; the weight under `floor` that was cut; and whether there was room.
-
-    A path that scores over `limit` is sure to pass. `room` is the most nodes, the most edges, and
-    the bits of the hash table's size, or 0 for a table with a slot for each point of the box.
-    """
-    most_nodes, most_edges, bits = room
-    sums, step, score, weight = nodes.sums, moves.step, moves.score, moves.weight
-    dims = sums.shape[1]
+) -> tuple[Nodes, int, float]:
+    """Write one layer in `room`. Return the next nodes; the layer's own open nodes, or -1 if there
+    was no room; and the weight under `floor` that was cut."""
+    step, score, weight, log_weight, _, _, limit = moves
+    sums, complete = nodes.sums, found.complete
     from_node = _keys(sums, found.corner - step[0], found.extent)
-    by_move = _keys(step, step[0], found.extent)
-    box = 1
-    for d in range(dims):
-        box *= found.extent[d]
-    table, keys = np.zeros(1 << bits if bits else box, np.int64), np.empty(most_nodes, np.int64)
-    new_sums = np.empty((most_nodes, dims), np.int64)
-    whole, sure, least = np.empty(most_nodes), np.empty(most_nodes), np.empty(most_nodes)
-    start = np.zeros(len(sums) + 1, np.int64)
-    child, taken = np.empty(most_edges, np.int64), np.empty(most_edges, np.int64)
+    by_move, dims, bits = _keys(step, step[0], found.extent), sums.shape[1], 1
+    while 1 << bits < 2 * most_nodes and bits < 32:
+        bits += 1
+    table = np.zeros(1 << bits if hashed else int(found.points), np.int32)
+    keys, new_sums = np.empty(most_nodes, np.int64), np.empty((most_nodes, dims), np.int64)
+    sure, unsure, least = np.empty(most_nodes), np.empty(most_nodes), np.empty(most_nodes)
+    start, child, edge_score, edge_weight = room
     size = edges = parents = 0
-    cut, fits = zero(logs), True
+    start[0], cut = 0, zero(logs)
 
     for v in range(len(sums)):
-        begin, end = found.begin[v], found.end[v]
-        all_in, sure_in, so_far = nodes.whole[v], nodes.sure[v], nodes.least[v]
-        if stop[0] or (size + end - begin > most_nodes and most_nodes < box):
-            fits = False
-        if not fits or (so_far < inf and edges + end - begin > most_edges):
-            fits = False
-            break
-        for m in range(begin, end):
-            if not (found.complete or _in_reach(sums, v, m, moves)):
+        begin, end, origin = found.begin[v], found.end[v], from_node[v]
+        sure_in, unsure_in, so_far = nodes.sure[v], nodes.unsure[v], nodes.least[v]
+        all_in = plus(sure_in, unsure_in, logs)
+        crowded = most_nodes < found.points and size + end - begin > most_nodes
+        full = so_far < inf and (edges + end - begin > len(child) or parents + 1 == len(start))
+        if stop[0] or crowded or full:
+            return nodes, -1, cut
+        for move in range(begin, end):
+            m = np.uint64(move)  # an unsigned index needs no test of its sign
+            if not (complete or _in_reach(sums, v, move, moves)):
                 continue
             carried = times(all_in, weight[m], logs)
             if carried < floor:
                 cut = plus(cut, carried, logs)
                 continue
-            key = from_node[v] + by_move[m]
-            slot = _slot(key, table, keys, bits) if bits else key
-            u = table[slot] - 1
-            if u < 0:
-                u, size = size, size + 1
-                table[slot], keys[u] = size, key
-                whole[u], sure[u], least[u] = zero(logs), zero(logs), inf
+            key = origin + by_move[m]
+            slot = np.uint64(_slot(key, table, keys, bits) if hashed else key)
+            if not table[slot]:
+                keys[size], sure[size], unsure[size], least[size] = key, zero(logs), zero(logs), inf
                 for d in range(dims):
-                    new_sums[u, d] = sums[v, d] + step[m, d]
-            whole[u] = plus(whole[u], carried, logs)
+                    new_sums[size, d] = sums[v, d] + step[m, d]
+                table[slot] = size = size + 1
+            u = np.uint64(table[slot] - 1)
             if so_far + score[m] > limit:
                 sure[u] = plus(sure[u], carried, logs)
             else:
                 sure[u] = plus(sure[u], times(sure_in, weight[m], logs), logs)
+                unsure[u] = plus(unsure[u], times(unsure_in, weight[m], logs), logs)
                 least[u] = min(least[u], so_far + score[m])
-                child[edges], taken[edges], edges = u, m, edges + 1
+                e, edges = np.uint64(edges), edges + 1
+                child[e], edge_score[e], edge_weight[e] = u, score[m], log_weight[m]
         if so_far < inf:
             parents += 1
             start[parents] = edges
 
     opened = 0
-    for u in range(size):  # the keys are spent, and make room for the open nodes' own numbers
-        keys[u] = opened
-        if least[u] < inf:
+    for v in range(size):  # the keys are spent, and make room for the open nodes' own numbers
+        keys[v] = opened
+        if least[v] < inf:
             opened += 1
-    children, scores = np.empty(edges, np.int64), np.empty(edges)
-    for e in range(edges):
-        children[e], scores[e] = keys[child[e]], score[taken[e]]
-    return (
-        new_sums[:size], whole[:size], sure[:size], least[:size],
-        start[: parents + 1], children, scores, taken[:edges], cut, fits,
-    )  # fmt: skip
+    for k in range(edges):
+        child[k] = keys[child[k]]
+    return Nodes(new_sums[:size], sure[:size], unsure[:size], least[:size]), parents, cut
+
+
+@kernel
+def carry(
+    nodes: Nodes,
+    course: Course,
+    first: int,
+    floor: float,
+    work: float,
+    memory: float,
+    room: Edges,
+    logs: Logs,
+    stop: Ints,
+) -> tuple[Nodes, Ints, float, float, float]:
+    """Take the nodes through as many stages from `first` as fit `work`, or until none is left.
+
+    Return the nodes; where each layer ends in `room`, among the starts and among the edges; the
+    weight that was cut; the work done; and the next stage's work, infinite if it has no room.
+    """
+    ends = np.zeros((len(course.limit) - first + 1, 2), np.int64)
+    cut, spent, due, done = zero(logs), 0.0, 0.0, 0
+    for i in range(first, len(course.limit)):
+        a, b = course.start[i], course.start[i + 1]
+        moves = Moves(
+            course.step[a:b], course.score[a:b], course.weight[a:b], course.log_weight[a:b],
+            course.low[i], course.high[i], course.limit[i],
+        )  # fmt: skip
+        found = _survey(nodes.sums, moves)
+        size, dims = nodes.sums.shape
+        most_nodes = int(min(found.points, found.tries + 1.0, memory / (8 * dims + 64), 2e9))
+        hashed = found.points > 8 * most_nodes + 4096
+        due = found.tries * (_HASHED_WORK if hashed else TRY_WORK) * (1 if logs is None else 4)
+        due = due + size * (NODE_WORK + 10 * dims) + 1e3 if found.points < 2.0**62 else inf
+        if spent + due > work:
+            break
+        a, b = ends[done, 0], ends[done, 1]
+        rest = Edges(room.start[a:], room.child[b:], room.score[b:], room.log_weight[b:])
+        nodes, parents, lost = _advance(
+            nodes, moves, found, floor, most_nodes, hashed, rest, logs, stop
+        )
+        if parents < 0:
+            due = inf
+            break
+        cut, spent, due, done = plus(cut, lost, logs), spent + due, 0.0, done + 1
+        ends[done, 0], ends[done, 1] = a + parents + 1, b + rest.start[parents]
+        if len(nodes.sums) == 0:
+            break
+    return nodes, ends[: done + 1], cut, spent, due

@@ -15,7 +15,8 @@ says how often k occurs, and the step is (x, k x). A test supplies the stages an
 """
 
 from collections.abc import Callable, Sequence
-from math import inf, log
+from itertools import pairwise
+from math import exp, inf, log
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,13 +24,21 @@ import numpy as np
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
-from exactstats._common.types import Floats, Ints
+from exactstats._common.types import Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.network.paths import Layer, Tail, tail_of_paths
-from exactstats._engines.network.stage_layers import Moves, Nodes, Survey, advance, survey
+from exactstats._engines.network.stage_layers import (
+    NODE_WORK,
+    TRY_WORK,
+    Course,
+    Edges,
+    Nodes,
+    carry,
+)
 from exactstats._engines.network.stage_tilts import Flat, flatten, tilted
 from exactstats._engines.network.stage_tilts import Stage as Stage
 from exactstats._engines.numerics import TIE, log_add
+from exactstats._engines.weights import Logs
 
 Problem = TypeVar("Problem")
 
@@ -38,15 +47,17 @@ NEGLIGIBLE = 28.0
 
 _PLAIN_DEPTH = 650.0  # a guarantee: doubles hold weights down to exp(-708)
 _FIRST_MARGIN = 14.0  # tuning: room for the number of edges cut, and for a p-value of about 0.01
-_EDGE_WORK, _HASHED_WORK, _NODE_WORK = 5.0, 25.0, 40.0
-_EDGE_BYTES = 40
+_STRIDE = 1e6  # tuning: the operations of the small stages that one call of the kernel takes
+_STORED_WORK, _EDGE_BYTES = 20.0, 40
 
 
 class Stages(NamedTuple):
     """A conditional test. Stages are taken in order, and the widest are best left to the last.
 
-    Sums within `slack` of `observed` tie with it. `rarity`, a guess at minus the log of the
-    p-value, can only save time.
+    Sums within `slack` of `observed` tie with it. The other fields only save time: `rarity` is a
+    guess at minus the log of the p-value; `forced` lists the stages in which, given the moves
+    before them, at most one move can lead to the total; and `log_chance` says that the weights are
+    probabilities under which the total is likely already, and has this log chance.
     """
 
     stages: Sequence[Stage]
@@ -54,15 +65,14 @@ class Stages(NamedTuple):
     observed: float
     slack: float | None = None
     rarity: float = 0.0
+    forced: Sequence[int] = ()
+    log_chance: float | None = None
 
 
 class _Network(NamedTuple):
-    """The open paths, and as logs the weights of all paths, the sure ones, and what was cut. Every
-    open path also has the score `shift` and the log weight `scale`, from stages with no choice."""
+    """The open paths, if any; and as logs, the weights of all paths, the sure, and the cut."""
 
     layers: list[Layer] | None
-    shift: float
-    scale: float
     whole: float
     sure: float
     cut: float
@@ -92,17 +102,20 @@ def exact_tail(problem: Stages, budget: Budget) -> PValue:
     slack = TIE * max(abs(t), 1) if problem.slack is None else problem.slack
     if t == inf:  # all infinite sums tie
         flat, t, slack = flat._replace(score=1.0 * (flat.score == inf)), 1.0, 0.25
-    flat, log_chance, _ = tilted(flat, total, budget)
+    if (log_chance := problem.log_chance) is None:
+        flat, log_chance, _ = tilted(flat, total, budget)
+    for i in problem.forced:  # only one of its moves is ever open, so each may weigh up to 1
+        own = flat.log_weight[flat.start[i] : flat.start[i + 1]]
+        log_chance -= (heaviest := own.max())
+        own -= heaviest
     depth = NEGLIGIBLE + _FIRST_MARGIN + problem.rarity - log_chance
     while True:
         network = _network(flat, total, t + slack, depth, budget)
         with_ties = without_ties = network.sure
         hopeful = network.cut < network.whole - NEGLIGIBLE
         if network.layers is not None and hopeful:
-            rest = tail_of_paths(network.layers, t - network.shift, slack, budget)
-            scale = rest.log_total + network.scale
-            with_ties = log_add(with_ties, rest.with_ties + scale)
-            without_ties = log_add(without_ties, rest.without_ties + scale)
+            reaching, passing = _open_tails(network.layers, t, slack, budget)
+            with_ties, without_ties = log_add(with_ties, reaching), log_add(without_ties, passing)
         if network.cut <= with_ties - NEGLIGIBLE:
             break
         depth += depth if with_ties == -inf else network.cut - with_ties + NEGLIGIBLE + 3
@@ -120,69 +133,74 @@ def _after(values: Any) -> Any:
     return sums
 
 
+def _course(flat: Flat, total: Ints, passing: float, logs: Logs) -> Course:
+    """The moves, and what the stages to come can add to a sum of steps or of scores."""
+    return Course(
+        flat.start,
+        flat.step,
+        flat.score,
+        flat.log_weight if logs else np.exp(flat.log_weight),
+        flat.log_weight,
+        total - _after(flat.by_stage(np.maximum, flat.step)),
+        total - _after(flat.by_stage(np.minimum, flat.step)),
+        passing - _after(flat.by_stage(np.minimum, flat.score)),
+    )
+
+
 def _network(flat: Flat, total: Ints, passing: float, depth: float, budget: Budget) -> _Network:
     """Carry the nodes through all the stages. A path that scores over `passing` is sure."""
     kept = flat.log_weight >= -depth
-    trimmed = float(np.logaddexp.reduce(flat.log_weight[~kept], initial=-inf))
-    flat = Flat(np.append(0, kept.cumsum())[flat.start], *(part[kept] for part in flat[1:]))
-    low = total - _after(flat.by_stage(np.maximum, flat.step))
-    high = total - _after(flat.by_stage(np.minimum, flat.step))
-    limits = (passing - _after(flat.by_stage(np.minimum, flat.score))).tolist()
-
+    cut = float(np.logaddexp.reduce(flat.log_weight[~kept], initial=-inf))
+    start = np.append(0, kept.cumsum())[flat.start]
+    flat = Flat(start, flat.step[kept], flat.score[kept], flat.log_weight[kept])
     logs = True if depth > _PLAIN_DEPTH else None
-    weight = flat.log_weight if logs else np.exp(flat.log_weight)
-    one, nothing, floor = (0.0, -inf, -depth) if logs else (1.0, 0.0, float(np.exp(-depth)))
-    nodes = Nodes(np.zeros((1, len(total)), np.int64), *np.array([[one], [nothing], [0.0]]))
-    layers: list[Layer] = []
-    shift = scale = 0.0
-    cut, held, start = trimmed, 0, flat.start.tolist()
+    course = _course(flat, total, passing, logs)
+    one, nothing, floor = (0.0, -inf, -depth) if logs else (1.0, 0.0, exp(-depth))
+    nodes = Nodes(np.zeros((1, len(total)), np.int64), *np.array([[nothing], [one], [0.0]]))
 
     def as_log(value: float) -> float:
         return float(value) if logs else log(value) if value > 0 else -inf
 
-    for i, limit in enumerate(limits):
-        own = slice(start[i], start[i + 1])
-        moves = Moves(flat.step[own], flat.score[own], weight[own], low[i], high[i])
-        nodes, edges, lost = _advance(nodes, moves, floor, limit, logs, held, budget)
-        cut = log_add(cut, as_log(lost))
-        if not len(nodes.whole):
-            return _Network(None, 0.0, 0.0, -inf, -inf, cut)
-        first, child, score, taken = edges
-        log_weight = flat.log_weight[own][taken]
-        if len(first) == 2 and len(child) == 1:
-            shift, scale = shift + float(score[0]), scale + float(log_weight[0])
+    layers: list[Layer] = []
+    stored, due, width = 0, 0.0, 1
+    while len(layers) < len(course.limit) and len(nodes.sums):
+        # While it widens, the network has as much again to come, but for stages that are forced.
+        free_stages = len(course.limit) - len(layers) - len(total)
+        ahead = min(max(free_stages / 2, 1), 3) if len(nodes.sums) > width else 1
+        budget.require(ahead * due + 2 * _STORED_WORK * stored, 0, "the network")
+        work, width = max(due, _STRIDE), len(nodes.sums)
+        memory = (budget.memory - _EDGE_BYTES * stored - 2 * sum(a.nbytes for a in nodes)) / 2
+        budget.require(0, 0 if memory > 0 else inf, "the network")
+        size = int(min(work / TRY_WORK, memory / _EDGE_BYTES, budget.left / _STORED_WORK))
+        starts = np.empty(int(work / NODE_WORK) + 1, np.int64)
+        room = Edges(starts, np.empty(size, np.int64), np.empty(size), np.empty(size))
+        arguments = nodes, course, len(layers), floor, work, memory, room, logs
+        nodes, ends, lost, spent, due = run_kernel(carry, *arguments, work=work)
+        if due == inf:
+            limits = f"{budget.work:.0e} operations or of max_memory={budget.memory:,} bytes"
+            raise Declined(f"the network would pass the limit of {limits}")
+        budget.spend(spent + _STORED_WORK * ends[-1, 1], "the network")
+        cut, stored = log_add(cut, as_log(lost)), stored + int(ends[-1, 1])
+        for (a, first), (b, last) in pairwise(ends.tolist()):
+            own = slice(first, last)
+            layers.append(
+                Layer(starts[a:b], room.child[own], room.score[own], room.log_weight[own])
+            )
+    if not len(nodes.sums):
+        return _Network(None, -inf, -inf, cut)
+    sure = as_log(nodes.sure[0])
+    whole = log_add(sure, as_log(nodes.unsure[0]))
+    return _Network(layers if nodes.least[0] < inf else None, whole, sure, cut)
+
+
+def _open_tails(layers: list[Layer], t: float, slack: float, budget: Budget) -> tuple[float, float]:
+    """The logs of the weights of the open paths that reach `t`, and of those that pass it."""
+    choices, scale = [], 0.0
+    for layer in layers:
+        if len(layer.start) == 2 and len(layer.child) == 1:  # every open path takes this edge
+            t, scale = t - float(layer.score[0]), scale + float(layer.log_weight[0])
         else:
-            layers.append(Layer(first, child, score, log_weight))
-            held += _EDGE_BYTES * len(child)
-    whole, sure = as_log(nodes.whole[0]), as_log(nodes.sure[0])
-    return _Network(layers if nodes.least[0] < inf else None, shift, scale, whole, sure, cut)
-
-
-def _advance(
-    nodes: Nodes,
-    moves: Moves,
-    floor: float,
-    limit: float,
-    logs: bool | None,
-    held: int,
-    budget: Budget,
-) -> tuple[Nodes, tuple[Ints, Ints, Floats, Ints], float]:
-    """Count one layer's work, and do it if there is room beside the `held` bytes."""
-    *fields, tries, box = survey(nodes.sums, moves)
-    if box > 2**62:
-        raise Declined("the network's nodes would be too many to number")
-    size, dims = nodes.sums.shape
-    free, node_bytes = (budget.memory - held) // 2, 8 * dims + 64
-    most_nodes = int(min(box, tries + 1, max(free // node_bytes - size, 1)))
-    hashed = box > 8 * most_nodes + 4096
-    work = tries * (_HASHED_WORK if hashed else _EDGE_WORK) * (4 if logs else 1)
-    work += size * (_NODE_WORK + 10 * dims) + 2e4
-    budget.spend(work, "the network")
-    bits = min(most_nodes.bit_length() + 1, 32) if hashed else 0
-    room = most_nodes, max(min(tries, free // _EDGE_BYTES), 0), bits
-    *found, cut, fits = run_kernel(
-        advance, nodes, moves, Survey(*fields), floor, limit, room, logs, work=work
-    )
-    if not fits:
-        budget.require(0, inf, "the network")
-    return Nodes(*found[:4]), (found[4], found[5], found[6], found[7]), cut
+            choices.append(layer)
+    found = tail_of_paths(choices, t, slack, budget)
+    scale += found.log_total
+    return found.with_ties + scale, found.without_ties + scale

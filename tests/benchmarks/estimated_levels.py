@@ -1,0 +1,75 @@
+"""How often the tests with estimated parameters reject a true null at 5%, beside the usual test.
+
+    python -m tests.benchmarks.estimated_levels [--full]
+
+The usual test is Pearson's, on the same cells and fit, with its chi-square limit. The conditional
+tests run as by default. A bootstrap takes 99 draws, which does not change its level. There are 100
+trials a row, or 2,000 with --full, for a standard error of half a point.
+"""
+
+import sys
+import warnings
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+import exactstats as es
+from tests.benchmarks.timing import print_table
+
+rng = np.random.default_rng(0)
+
+
+def law(dist, **options):
+    return partial(es.goodness_of_fit_exact, dist, **options)
+
+
+def with_open_class(n):
+    counts = np.bincount(rng.poisson(1.5, n).clip(max=4), minlength=5)
+    return law("poisson", counts=dict(zip([0, 1, 2, 3, "4+"], counts, strict=True)))
+
+
+def locus(shares, n):
+    pairs = rng.choice(len(shares), (2, n), p=shares)
+    return partial(es.hardy_weinberg_test, Counter(zip(*pairs.tolist(), strict=True)))
+
+
+CONDITIONAL = {
+    "Poisson, mean 1": lambda n: law("poisson", data=rng.poisson(1, n)),
+    "Binomial, 6 trials": lambda n: law(
+        "binom", data=rng.binomial(6, 0.3, n), known_params={"n": 6}
+    ),
+    "Geometric": lambda n: law("geom", data=rng.geometric(0.6, n)),
+    "Negative binomial, n known": lambda n: law(
+        "nbinom", data=rng.negative_binomial(3, 0.75, n), known_params={"n": 3}
+    ),
+    "Hardy-Weinberg, 2 alleles": partial(locus, [0.9, 0.1]),
+    "Hardy-Weinberg, 4 alleles": partial(locus, [0.6, 0.3, 0.07, 0.03]),
+}
+BOOTSTRAPPED = {
+    "Poisson, last class open": with_open_class,
+    "Negative binomial": lambda n: law("nbinom", data=rng.negative_binomial(2, 0.5, n)),
+    "Normal, 6 classes": lambda n: law("norm", data=rng.normal(size=n), bins=6),
+}
+
+
+def rates(name, n, trials):
+    rejected = np.zeros(2)
+    for _ in range(trials):
+        if name in CONDITIONAL:
+            test, method = CONDITIONAL[name](n), "auto"
+        else:
+            test, method = BOOTSTRAPPED[name](n), es.ParametricBootstrap(99, rng)
+        results = test(method=method), test(lambda_="pearson", method="asymptotic")
+        rejected += [result.pvalue <= 0.05 for result in results]
+    return [f"{100 * count / trials:.1f}" for count in rejected]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", es.ApproximationWarning)
+    trials = 2000 if "--full" in sys.argv else 100
+    rows = (
+        [name, *rates(name, 20, trials), *rates(name, 200, trials)]
+        for name in CONDITIONAL | BOOTSTRAPPED
+    )
+    print_table(["Null", "n = 20", "usual", "n = 200", "usual"], rows)
