@@ -21,14 +21,19 @@ run_test <- function(name, data, options, data.name, statistic = "T", title = NU
   }
   if (is.null(fields$asymptotic.p.value)) return(as_tests(fields, title, tests))
   if (!is.null(like)) fields <- tables_like(fields, like)
-  if (is.character(estimate) && length(fields$estimate)) names(fields$estimate) <- estimate
-  if (length(fields$estimate) == 1 && !is.null(null.value)) {
-    fields$null.value <- `names<-`(null.value, names(fields$estimate))
-  }
+  if (length(fields$estimate)) fields <- name_estimates(fields, estimate, null.value)
   fields$alternative <- options$alternative
   test <- as_htest(fields, title, statistic, data.name, conf.level = conf.level)
   if (is.null(phi) && !is.null(test$observed)) attr(test, "request") <- request  # for cell_tests()
   test
+}
+
+name_estimates <- function(fields, names, null.value) {
+  if (is.character(names)) names(fields$estimate) <- names
+  if (length(fields$estimate) == 1 && !is.null(null.value)) {
+    fields$null.value <- `names<-`(null.value, names(fields$estimate))
+  }
+  fields
 }
 
 # Unless the engine dropped totals or added cells, the tables are in the form of the caller's own.
@@ -47,8 +52,7 @@ tables_like <- function(fields, like) {
   fields
 }
 
-as_htest <- function(fields, title = NULL, statistic = "T", data.name, parameter = NULL,
-                     conf.level = 0.95) {
+as_htest <- function(fields, title = NULL, statistic = "T", data.name, conf.level = 0.95) {
   fields$p.bounds <- unlist(fields$p.bounds)
   fields$parameter <- unlist(fields[["parameter"]])
   fields$estimate <- unlist(fields[["estimate"]])

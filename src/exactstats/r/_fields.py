@@ -57,9 +57,6 @@ def describe(
     return fields
 
 
-table_fields = loglinear_fields = describe
-
-
 def _in_r(name: str) -> str:
     return _NAMES.get(name) or name.replace("_", ".")
 
