@@ -14,7 +14,7 @@ from exactstats._engines.urns import Urns, log_chances, log_masses, spans
 
 _URN_WORK, _POINT_WORK = 4000.0, 60.0
 _MASS_WORK = 2000.0  # one probability of an urn's law, and the passes that its user makes over it
-_WIDEST = 300  # the most points at which an urn is summed, about
+_WIDEST = 600  # the most points at which an urn is summed, about
 _PIECE = 2**18  # masses, between which Ctrl-C is seen
 _MASS_BYTES = 64
 

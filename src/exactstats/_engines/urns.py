@@ -30,9 +30,9 @@ ENDLESS = 2.0**200
 
 # These four carry the guarantee that what is left out is under exp(-_DEPTH) of what is kept.
 _DEPTH = 45.0
-_WIDE = 16.0  # the standard deviation from which an urn is summed at intervals
-_POINTS = 4.0  # the least number of points to a standard deviation
-_MIDDLE = 256  # more points than an urn has on either side of its mode
+_WIDE = 32.0  # the standard deviation from which an urn is summed at intervals
+_POINTS = 3.2  # the least number of points to a standard deviation
+_MIDDLE = 512  # more points than an urn has on either side of its mode
 
 _STEPS = 200  # Newton's method needs under ten of them, and under sixty from the worst start
 _LEAP = 4.0  # its longest step
@@ -43,6 +43,17 @@ class Urns(NamedTuple):
 
     cells: Floats  # a row an urn
     copies: Floats  # how often each occurs
+
+
+class Anchor(NamedTuple):
+    """An urn's counts at some j, from which the weights of others are measured."""
+
+    a: float
+    b: float
+    c: float
+    d: float
+    slope: float
+    level: float
 
 
 class Window(NamedTuple):
@@ -79,22 +90,23 @@ def _product(x: float, y: float) -> tuple[float, float]:
 
 
 @inner
-def _log_ratio(urn: Floats, j: float, move: float, tilt: float) -> float:
-    """The log of the weight of ``j + move`` over that of j, with no large terms that cancel.
-
-    Each factorial is written as a Poisson weight whose mean is the count at j. That brings in a
-    power of those means' cross ratio, which is taken out again.
-    """
-    counts = (urn[0] + j, urn[1] - j, urn[2] - j, urn[3] + j)
-    total = 0.0
-    for cell in range(4):
-        count, mean = counts[cell], max(counts[cell], 1.0)
-        moved = count + move if cell == 0 or cell == 3 else count - move
-        total += log_poisson(moved, mean) - log_poisson(count, mean)
-    ad, ad_lost = _product(max(counts[0], 1.0), max(counts[3], 1.0))
-    bc, bc_lost = _product(max(counts[1], 1.0), max(counts[2], 1.0))
+def _anchor(urn: Floats, j: float, tilt: float) -> Anchor:
+    """Write each factorial as a Poisson weight whose mean is the count at j. That brings in a
+    power of those means' cross ratio, which the slope takes out again."""
+    a, b, c, d = urn[0] + j, urn[1] - j, urn[2] - j, urn[3] + j
+    ad, ad_lost = _product(max(a, 1.0), max(d, 1.0))
+    bc, bc_lost = _product(max(b, 1.0), max(c, 1.0))
     cross = log1p((ad - bc + (ad_lost - bc_lost)) / bc) if 2 * ad > bc else log(ad / bc)
-    return total + move * (tilt - cross)
+    return Anchor(a, b, c, d, tilt - cross, _log_ratio(Anchor(a, b, c, d, 0.0, 0.0), 0.0))
+
+
+@inner
+def _log_ratio(anchor: Anchor, move: float) -> float:
+    """The log of the weight of ``j + move`` over that of j, with no large terms that cancel."""
+    a, b, c, d, slope, level = anchor
+    rising = log_poisson(a + move, max(a, 1.0)) + log_poisson(d + move, max(d, 1.0))
+    falling = log_poisson(b - move, max(b, 1.0)) + log_poisson(c - move, max(c, 1.0))
+    return rising + falling - level + move * slope
 
 
 @inner
@@ -110,6 +122,7 @@ def _window(urn: Floats, tilt: float, weights: Floats) -> Window:
     a, b, c, d = urn[0] + mode, urn[1] - mode, urn[2] - mode, urn[3] + mode
     spread = 1 / sqrt(1 / (a + 1) + 1 / (b + 1) + 1 / (c + 1) + 1 / (d + 1))
     stride = spread // _POINTS if spread >= _WIDE else 1.0
+    anchor = _anchor(urn, mode, tilt) if stride > 1 else Anchor(a, b, c, d, 0.0, 0.0)
     weights[_MIDDLE] = total = 1.0
     first = last = _MIDDLE
     for side in (1, -1):
@@ -117,7 +130,7 @@ def _window(urn: Floats, tilt: float, weights: Floats) -> Window:
         while weight > exp(-_DEPTH):
             i += 1
             if stride > 1:
-                weight = exp(_log_ratio(urn, mode, side * i * stride, tilt))
+                weight = exp(_log_ratio(anchor, side * i * stride))
             elif side > 0:
                 weight *= odds * (b - (i - 1)) * (c - (i - 1)) / ((a + i) * (d + i))
             else:
@@ -234,7 +247,9 @@ def _change_of_tilt(urns: Urns, saddle: Saddle, tilt: float) -> tuple[float, flo
         urn, mode = urns.cells[k], saddle.modes[k]
         window = _window(urn, tilt, weights)
         log_sum = log(window.total * window.stride) - saddle.log_sums[k]
-        log_factor -= urns.copies[k] * (_log_ratio(urn, mode, window.mode - mode, tilt) + log_sum)
+        if window.mode != mode:
+            log_sum += _log_ratio(_anchor(urn, mode, tilt), window.mode - mode)
+        log_factor -= urns.copies[k] * log_sum
         at_saddle += urns.copies[k] * mode
         whole += urns.copies[k] * window.mode
         part += urns.copies[k] * _moments(window, weights)[0]
@@ -317,13 +332,14 @@ def fit_tilts(
 @kernel
 def log_masses(cells: Floats, owner: Ints, points: Floats, tilt: float) -> Floats:
     """For each j in `points`, its log probability in the urn that `owner` gives."""
-    masses, weights, mode, log_sum = np.empty(len(points)), np.empty(2 * _MIDDLE), 0.0, 0.0
-    for i in range(len(points)):
-        urn = cells[owner[i]]
-        if i == 0 or owner[i] != owner[i - 1]:
-            window = _window(urn, tilt, weights)
-            mode, log_sum = window.mode, log(window.total * window.stride)
-        masses[i] = _log_ratio(urn, mode, points[i] - mode, tilt) - log_sum
+    masses, weights, i = np.empty(len(points)), np.empty(2 * _MIDDLE), 0
+    while i < len(points):
+        k = owner[i]
+        window = _window(cells[k], tilt, weights)
+        anchor, log_sum = _anchor(cells[k], window.mode, tilt), log(window.total * window.stride)
+        while i < len(points) and owner[i] == k:
+            masses[i] = _log_ratio(anchor, points[i] - window.mode) - log_sum
+            i += 1
     return masses
 
 
@@ -334,11 +350,12 @@ def spans(cells: Floats, tilt: float, depth: float) -> Floats:
     for k in range(len(cells)):
         urn = cells[k]
         mode = _window(urn, tilt, weights).mode
+        anchor = _anchor(urn, mode, tilt)
         for side in (-1, 1):
             near, far = 0.0, mode if side < 0 else min(urn[1], urn[2]) - mode
             while near < far:
                 move = far - (far - near) // 2
-                if _log_ratio(urn, mode, side * move, tilt) >= -depth:
+                if _log_ratio(anchor, side * move) >= -depth:
                     near = move
                 else:
                     far = move - 1

@@ -31,7 +31,7 @@ from exactstats._engines.urn_tails import Cut, Sum, pooled
 from exactstats.tables.margins import Margins, normal_limit
 
 _FINEST_GRID = 10**6
-_SEARCH_STEPS = 200
+_PAIR_WORK, _SEARCH_STEPS = 15.0, 200
 _RARITY = Statistic(0.0, by_probability=True)  # minus twice the log Poisson weight, but for a shift
 
 
@@ -156,6 +156,11 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
     """A stage for each column, the widest last; and the totals of the rows but the fullest."""
     (rows,), (columns,) = (each.astype(np.int64) for each in problem.margins)
     free, stages = problem.u != 0, []
+    if len(rows) > 2:  # the second layer pairs the moves of two columns
+        moves = [
+            _likely_ways(total, rows[free], rows.sum()) for total in np.sort(columns)[:2].tolist()
+        ]
+        budget.require(_PAIR_WORK * math.prod(moves), 0, "the network")
     for j in columns.argsort(kind="stable").tolist():
         counts = _ways_to_fill(int(columns[j]), rows[free], int(rows[~free][0]), budget)
         means = np.append(rows[free], rows[~free]) * (columns[j] / rows.sum())
@@ -163,6 +168,13 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
         step = np.ascontiguousarray(counts[:, :-1])
         stages.append(Stage(step, step @ problem.u[free] * problem.v[j], log_weight))
     return stages, rows[free]
+
+
+def _likely_ways(total: int, rows: Ints, n: int) -> float:
+    """About how many columns with this total matter, from the totals of the rows but one."""
+    widths = np.minimum(16 * np.sqrt(rows * (total / n)) + 8, np.minimum(rows, total) + 1)
+    log_all = math.fsum(math.log1p(total / k) for k in range(1, len(rows) + 1))
+    return math.exp(min(np.log(widths).sum(), log_all, 100))
 
 
 def _ways_to_fill(total: int, limits: Ints, last: int, budget: Budget) -> Ints:
