@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -12,6 +13,9 @@ from scipy.stats import MonteCarloMethod, binom, hypergeom
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import exactstats as es
+from exactstats._common.budget import Budget
+from exactstats._common.methods import Plan
+from exactstats.tables import association
 from tests.oracles import strata as enumeration
 from tests.support import close
 
@@ -185,6 +189,24 @@ def test_a_gross_misfit_beyond_the_engines_gets_a_bound():
         [[[10**9, 5], [7, 10**9]], [[10**8, 10**9], [10**9, 10**8]], UNEQUAL[0]], test="homogeneity"
     )
     assert (vast.method, vast.logpvalue < -(10**9)) == ("bounded", True)
+
+
+def test_larger_strata_beyond_the_convolution():
+    null = np.random.default_rng(0).poisson(30, (3, 5, 5))
+    with pytest.warns(es.ApproximationWarning, match="from a sample"):
+        result = es.stratified_test(list(null))
+    assert result.pvalue_bounds[0] < result.asymptotic_pvalue < result.pvalue_bounds[1]
+    misfit = es.stratified_test(list(null + 60 * np.eye(5)))
+    assert (misfit.method, misfit.pvalue < 1e-30) == ("bounded", True)
+
+
+def test_crude_bounds_hold_the_exact_value_of_larger_strata():
+    rng, budget = np.random.default_rng(0), Budget(Plan(), 1e9)
+    for _ in range(15):
+        strata = rng.poisson(12 * rng.gamma(0.7, 1.5, (2, 3)), (2, 2, 3)) + 1.0
+        problem = association.Association(strata, "two-sided", False)
+        low, high = association._crude_bounds(problem, replace(budget))
+        assert low <= es.stratified_test(list(strata)).logpvalue <= high
 
 
 def test_ample_counts_take_the_limit_in_silence():

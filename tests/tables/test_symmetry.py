@@ -57,7 +57,7 @@ def test_rows_and_columns_are_matched_by_label():
     assert es.symmetry_test(table[list("cab")]).pvalue == es.symmetry_test(RATINGS).pvalue
     before, after = list("aaaabbc"), list("bbbbabb")  # nobody ends at c
     result = es.symmetry_test(before, after)
-    assert result.observed.to_numpy().tolist() == [[0, 4, 0], [1, 1, 0], [0, 1, 0]]
+    assert result.observed.tolist() == [[0, 4, 0], [1, 1, 0], [0, 1, 0]]
     assert (result.pvalue, result.df) == (close(12 / 32), 2)
 
 

@@ -152,6 +152,11 @@ def test_bad_scores(scores, message):
         es.trend_test(TUMOURS, column_scores=scores)
 
 
+def test_the_cells_are_those_of_the_test_of_independence():
+    cells, right = es.trend_test(TUMOURS).cells(), es.independence_test(TUMOURS).cells()
+    assert cells.to_numpy() == close(right[cells.columns].to_numpy())
+
+
 def test_events_and_trials_are_not_taken_for_cases_in_silence():
     with pytest.warns(UserWarning, match="labels of 3 cases"):
         es.trend_test([15, 10, 5], [30, 31, 29])

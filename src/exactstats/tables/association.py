@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._common.budget import Budget
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, log_add, tie_slack
 from exactstats._engines.urn_tails import Cut, Sum, pooled
@@ -191,6 +192,19 @@ def _log_sum(logs: Floats) -> float:
     return top + math.log(np.exp(logs - top).sum()) if len(logs) else top
 
 
+def _crude_bounds(problem: Association, budget: Budget) -> tuple[float, float]:
+    """By Cauchy and Schwarz, the statistic is at most the sum of the strata's own Pearson
+    statistics. So a bound on that sum's tail holds for this one."""
+    from exactstats._engines.network.bounds import crude_bounds
+    from exactstats._engines.network.tables import Stack
+
+    if problem.is_fourfold:
+        raise Declined("2 x 2 strata are not ordered by their statistic")
+    budget.spend(1e5 * len(problem.tables), "the bounds")
+    stack = Stack.of(problem.tables, Statistic().spec)
+    return crude_bounds(stack._replace(t=problem.statistic, slack=2 * problem.slack), budget)
+
+
 def _sampled(problem: Association, budget: Budget) -> PValue:
     margins, cuts = problem.margins, []
     if problem.is_fourfold:
@@ -209,5 +223,5 @@ def _hits(problem: Association, cuts: list[Cut], rng: "np.random.Generator", siz
 
 LADDER: tuple[Engine[Association, PValue], ...] = (
     Engine("exact", exact),
-    *later_rungs(Association.limit, Association.least_expected, _sampled),
+    *later_rungs(Association.limit, Association.least_expected, _sampled, _crude_bounds),
 )

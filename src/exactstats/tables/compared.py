@@ -1,6 +1,8 @@
 """What the results of stratified, trend and symmetry tests share: a two-way table beside its
 expectation, and on 2 x 2 tables an odds ratio."""
 
+import math
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -61,17 +63,11 @@ class OddsResult(Result):
 
 
 class ComparedResult(OddsResult):
-    """A result that compares a two-way table with its expectation.
-
-    Attributes
-    ----------
-    observed, expected, residuals, adjusted_residuals
-        The counts, their means under the null, and their differences over the root of the mean and
-        over the standard deviation. They are DataFrames if the table had labels.
-    """
+    """A result that compares a two-way table with its expectation under the null."""
 
     _crosstab: Crosstab
     _tables = ("observed", "expected", "residuals", "adjusted_residuals")
+    _null: str  # in a plot's title
 
     def _moments(self) -> tuple[Floats, Floats]:
         """Each cell's mean and variance."""
@@ -84,37 +80,33 @@ class ComparedResult(OddsResult):
     def _adjusted(self, pvalues: Floats, adjust: str | None) -> Floats:
         return adjusted(pvalues.ravel(), adjust).reshape(pvalues.shape)
 
-    @cached_property
-    def _cells(self) -> dict[str, Floats]:
-        observed, (mean, variance) = self._crosstab.counts, self._moments()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return {
-                "observed": observed,
-                "expected": mean,
-                "residual": (observed - mean) / np.sqrt(mean),
-                "adjusted_residual": (observed - mean)
-                / np.sqrt(np.where(variance > 0, variance, np.nan)),
-            }
+    @property
+    def axes(self) -> dict[Hashable, list[Any]]:
+        """The table's two axes, each with its levels."""
+        return dict(zip(self._crosstab.names, map(list, self._crosstab.levels), strict=True))
 
     @property
-    def observed(self) -> Any:
-        """The counts."""
-        return self._labelled("observed")
+    def observed(self) -> Floats:
+        """The counts, as an array along `axes`."""
+        return self._crosstab.counts.copy()
 
     @property
-    def expected(self) -> Any:
+    def expected(self) -> Floats:
         """Their means under the null."""
-        return self._labelled("expected")
+        return self._moments()[0]
 
     @property
-    def residuals(self) -> Any:
-        """Pearson's residuals."""
-        return self._labelled("residual")
+    def residuals(self) -> Floats:
+        """Pearson's residuals, ``(observed - expected) / sqrt(expected)``."""
+        mean = self.expected
+        return np.asarray((self.observed - mean) / np.sqrt(np.where(mean > 0, mean, 1)))
 
     @property
-    def adjusted_residuals(self) -> Any:
-        """The residuals that have variance 1."""
-        return self._labelled("adjusted_residual")
+    def adjusted_residuals(self) -> Floats:
+        """The residuals that have variance 1; NaN where the null leaves the count no choice."""
+        mean, variance = self._moments()
+        spread = np.sqrt(np.where(variance > 0, variance, math.nan))
+        return np.asarray((self.observed - mean) / spread)
 
     def cells(self, adjust: str | None = "holm") -> "pd.DataFrame":
         """Say which cells deviate from the null.
@@ -134,32 +126,40 @@ class ComparedResult(OddsResult):
         import pandas as pd
 
         p = self._cell_pvalues()
-        columns = self._cells | {"pvalue": p, "adjusted_pvalue": self._adjusted(p, adjust)}
+        columns = {
+            "observed": self.observed,
+            "expected": self.expected,
+            "residual": self.residuals,
+            "adjusted_residual": self.adjusted_residuals,
+            "pvalue": p,
+            "adjusted_pvalue": self._adjusted(p, adjust),
+        }
         index = pd.MultiIndex.from_product(indexes_of(self._crosstab))
         return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index=index)
 
-    def plot(self, ax: "Axes | None" = None, alpha: float = 0.05) -> "Axes":
-        """Draw the counts, shaded by their adjusted residuals, and mark the cells whose p-value
-        after Holm's adjustment is at most `alpha`."""
+    def plot(
+        self, ax: "Axes | None" = None, *, alpha: float = 0.05, adjust: str | None = "holm"
+    ) -> "Axes":
+        """Draw the table, coloured by its adjusted residuals. A cell is outlined if its
+        ``adjusted_pvalue`` in `cells` is at most `alpha`."""
         from exactstats._common.residual_plot import plot_residuals
 
-        table, level = self._crosstab, probability("alpha", alpha)
-        marked = self._adjusted(self._cell_pvalues(), "holm") <= level
-        residuals = np.nan_to_num(self._cells["adjusted_residual"])
-        return plot_residuals(ax, table.counts, residuals, table.names, table.levels, marked=marked)
+        table, alpha = self._crosstab, probability("alpha", alpha)
+        return plot_residuals(
+            ax,
+            table.counts,
+            np.nan_to_num(self.adjusted_residuals),
+            table.names,
+            table.levels,
+            marked=self._adjusted(self._cell_pvalues(), adjust) <= alpha,
+            title=f"Counts and residuals under {self._null}",
+            note=f"outlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}",
+            scale="adjusted residual",
+        )
 
     def _axes(self) -> list[tuple[Any, Any]]:
         table = self._crosstab
         return list(zip(table.names, table.levels, strict=True)) if table.labelled else []
-
-    def _labelled(self, column: str) -> Any:
-        values = self._cells[column].copy()
-        if not self._crosstab.labelled:
-            return values
-        import pandas as pd
-
-        rows, columns = indexes_of(self._crosstab)
-        return pd.DataFrame(values, rows, columns)
 
 
 def indexes_of(table: Crosstab) -> "list[pd.Index[Any]]":

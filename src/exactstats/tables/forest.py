@@ -50,7 +50,7 @@ def plot_forest(
     ax.set_yticks([*places[:-1:step], places[-1]], names)
     ax.set(xscale="log", ylim=(places[-1] + step, -step), ylabel=as_text(strata.index.name or ""))
     ax.set_xlabel(f"odds ratio, with exact {100 * level:g}% interval")
-    if right / left < 100:
+    if right / left < 300:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())

@@ -77,6 +77,7 @@ class StratifiedResult(StrataResult, ComparedResult):  # type: ignore[misc]
     `plot()` are of the table summed over the strata, given the margins of each."""
 
     _title = "Cochran-Mantel-Haenszel test"
+    _null = "independence within strata"
 
     def _moments(self) -> tuple[Floats, Floats]:
         margins = Margins.of(self._strata.counts.transpose(2, 0, 1))

@@ -46,6 +46,7 @@ class SymmetryResult(ComparedResult):
     df: int
     _columns = _parameters = ("df",)
     _details = ("alternative",)
+    _null = "symmetry"
 
     def _moments(self) -> tuple[Floats, Floats]:
         both = self._crosstab.counts + self._crosstab.counts.T

@@ -41,10 +41,12 @@ class TrendResult(ComparedResult):
     column_scores: Floats
     _columns = ("correlation",)
     _details = ("alternative", *_SCORES)
+    _null = "independence"
 
     def _moments(self) -> tuple[Floats, Floats]:
         margins = Margins.of(self._crosstab.counts[None])
-        return margins.expected()[0], margins.variances()[0]
+        n = max(margins.totals[0], 1)  # Haberman's variance, as in the test of independence
+        return margins.expected()[0], margins.variances()[0] * (n - 1) / n
 
     def _cell_pvalues(self) -> Floats:
         from exactstats.tables.cells import cell_pvalues
