@@ -4,8 +4,7 @@ host_package <- function(source) {
   home <- environment(engine)
   namespace <- parseNamespaceFile(basename(source), dirname(source))
   session$version <- read.dcf(file.path(source, "DESCRIPTION"), "Version")[[1]]
-  matched <- unlist(lapply(namespace$exportPatterns, function(each) ls(home, pattern = each)))
-  session$exports <- c(namespace$exports, matched)
+  session$exports <- namespace$exports
   apply(namespace$S3methods, 1, function(row) {
     method <- home[[if (is.na(row[3])) paste(row[1], row[2], sep = ".") else row[3]]]
     owner <- if (is.na(row[4])) "stats" else row[4]

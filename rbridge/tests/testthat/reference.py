@@ -45,7 +45,7 @@ def main():
 
     series = np.arange(1, 41) ** 2 % 11
     counted = ("n", "ones", "p_hat", "theta_hat", "transitions")
-    show_test("runs", es.runs_test_markov(series, alternative="less"), *counted)
+    show_test("runs", es.runs_test_markov(series, alternative="less", cutoff=3.5), *counted)
     show_test("supremum", es.runs_test_markov(series > 3, test="supremum"))
     show_test("runs_batch", es.runs_test_markov(series.reshape(10, 4, order="F"), cutoff=3.5))
     for name, law in (

@@ -48,7 +48,7 @@ test_that("its distribution and power", {
 test_that("runs", {
   series <- (1:40)^2 %% 11
   counted <- c("parameter", "ones", "p.hat", "estimate", "transitions")
-  expect_bits("runs", numbers_of(runs_test_markov(series, "less"), counted))
+  expect_bits("runs", numbers_of(runs_test_markov(series, "less", cutoff = 3.5), counted))
   expect_bits("supremum", numbers_of(runs_test_markov(series > 3, test = "supremum")))
   batch <- runs_test_markov(matrix(series, 10), cutoff = 3.5, margin = 2)
   expect_bits("runs_batch", numbers_of(batch))
