@@ -191,3 +191,9 @@ def test_sums_of_scores_go_by_the_network(shape, null, full, lam, monkeypatch):
     result = run(null, full, table, lambda_=lam, penalty=None, method="exact")
     wanted = oracle.conditional_test(table, null, full, lam=lam, penalty=None)
     assert (*result, result.midpvalue) == close(wanted, 1e-8)
+
+
+def test_few_cases_with_fine_covariates_keep_the_bootstrap():
+    columns = np.c_[np.ones(14), np.random.default_rng(0).integers(0, 100, (14, 2))]
+    with pytest.warns(ApproximationWarning, match=r"bootstrap.*so fine"):
+        run(poisson([0, 1, 0, 0, 2, 0, 0, 0, 1, 0, 0, 1, 0, 0], columns))

@@ -101,7 +101,7 @@ class Calibration:
                 return None
             ids, sides = full.ids(joined), [set(joined) & set(margin) for margin in null.margins]
             null, counts = MarginDesign(null.codes[:, first_of(ids)], sides), totals_by(ids, counts)
-        return null.strata and [counts[cells] for cells in null.strata]
+        return None if null.strata is None else [counts[cells] for cells in null.strata]
 
     @cached_property
     def conditional(self) -> Comparison:
@@ -179,7 +179,7 @@ def _conditioning(test: Calibration, budget: Budget) -> tuple[Fibre, str]:
     if not fibre.may_be_fine:
         return fibre, ""
     budget.require(fibre.lattice.work, fibre.lattice.memory, "finding moves between tables")
-    if not fibre.lattice.is_fine:
+    if not (fibre.is_spent or fibre.lattice.is_fine):
         return fibre, ""
     if budget.plan.auto:
         raise Declined(_FINE)
