@@ -25,12 +25,11 @@ from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
+from exactstats.loglinear.entropy import uses_up_entropy
 
 if TYPE_CHECKING:
     from exactstats._engines.fibres.lattice import Lattice
     from exactstats._engines.fibres.listing import Layout, Sums
-
-_FINE_SPREAD = 25  # a sum with this standard deviation has a hundred likely values
 
 
 def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:
@@ -61,11 +60,6 @@ def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:
 @lru_cache(2)
 def _uniforms(rows: int, columns: int) -> Floats:
     return np.random.default_rng(0).random((rows, columns))
-
-
-def _entropy(variances: Floats) -> Floats:
-    """At least the entropy of a whole number with such a variance, and near it if that is large."""
-    return np.asarray(np.log(2 * np.pi * np.e * (variances + 1 / 12)) / 2)
 
 
 class Fibre:
@@ -210,21 +204,9 @@ class Fibre:
 
     @cached_property
     def is_spent(self) -> bool:
-        """Whether fixing the sums of scores uses up nearly all the entropy that the margins leave.
-        This is how few cases with fine covariates show. Scores whose sums have few likely values
-        are never blamed: their tables are merely small."""
-        if not self.scores:
-            return False
-        means, ids = self._fitted, max(self._design.groups, key=np.ptp)
-        ids = ids - ids.min()
-        centres = [totals_by(ids, means * s) / totals_by(ids, means) for s in self._scores.T]
-        centred = np.sqrt(means)[:, None] * (self._scores - np.transpose(centres)[ids])
-        spreads = np.abs(np.linalg.qr(centred, mode="r").diagonal())
-        geometric = (1 + means) * np.log1p(means) - means * np.log(means)
-        cells = np.minimum(geometric, _entropy(means)).sum() * (1 - (ids.max() + 1) / self.cells)
-        return bool(
-            spreads.max() > _FINE_SPREAD and cells - _entropy(spreads**2).sum() < np.log(20)
-        )
+        """Whether fixing the sums of scores leaves next to nothing of what the margins allow."""
+        ids = max(self._design.groups, key=np.ptp)
+        return bool(self.scores) and uses_up_entropy(self._scores, ids - ids.min(), self._fitted)
 
     @property
     def may_be_fine(self) -> bool:
