@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from exactstats import penalized_loglinear_test
@@ -32,6 +33,15 @@ def test_adjusted_residuals_are_those_of_the_glm(null, exposed):
     assert cells.adjusted_pvalue.tolist() == close(
         list(multipletests(cells.pvalue, method="holm")[1])
     )
+
+
+def test_conditional_independence_has_exact_cell_tests():
+    cells = cells_of(CONDITIONAL, SPARSE)
+    for (stratum, row, column), found in cells.pvalue.items():
+        table = SPARSE[stratum]
+        a, across, down = table[row, column], table[row].sum(), table[:, column].sum()
+        fourfold = [[a, across - a], [down - a, table.sum() - across - down + a]]
+        assert found == close(stats.fisher_exact(fourfold).pvalue, 1e-9)
 
 
 def test_the_cell_at_fault_is_found():

@@ -197,3 +197,14 @@ def test_few_cases_with_fine_covariates_keep_the_bootstrap():
     columns = np.c_[np.ones(14), np.random.default_rng(0).integers(0, 100, (14, 2))]
     with pytest.warns(ApproximationWarning, match=r"bootstrap.*so fine"):
         run(poisson([0, 1, 0, 0, 2, 0, 0, 0, 1, 0, 0, 1, 0, 0], columns))
+
+
+def test_conditional_independence_is_bounded():
+    table = random_table(np.random.default_rng(0), (3, 3, 3), 60)
+    exact, bounded = (
+        run(CONDITIONAL, None, table, penalty=None, method=m) for m in ("exact", "bounded")
+    )
+    assert bounded.method == "bounded"
+    assert bounded.pvalue_bounds[0] <= exact.pvalue <= bounded.pvalue_bounds[1]
+    with pytest.raises(ValueError, match="bounds need an unpenalized test"):
+        run(CONDITIONAL, data=table, method="bounded")

@@ -1,7 +1,7 @@
 """From a statistic to its p-value, by the best method that fits the budget.
 
 1. Exact: list the tables with the null's sufficient statistics, and refit each. If the statistic
-   is a sum of scores over two-way tables, the network does without either.
+   is a sum of scores over two-way tables, the network does without either, or else bounds p.
 2. The chi-square limit, if every expected count is ample.
 3. Monte Carlo: draw such tables, directly or by a Markov chain, which holds the level too. If they
    do not fit the budget, fewer of them get ten times as much.
@@ -20,18 +20,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
+from exactstats._common.errors import TooLargeError
 from exactstats._common.groups import first_of, totals_by
-from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, methods_of
-from exactstats._common.methods import AMPLE, FEWEST_DRAWS
+from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, climb, methods_of
+from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.sampling import Sampler, piece_size, sampled_pvalue
 from exactstats._common.types import Array, Floats, Ints
-from exactstats._common.workers import Progress, run_tasks
+from exactstats._common.workers import Progress, Workers, run_tasks
 from exactstats._input.numbers import MAX_COUNT
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import BinomialDesign, Design, MarginDesign
@@ -51,6 +52,7 @@ MAX_LISTED_CELLS = 10**5
 _MAX_SCORED_CELLS, _MAX_SCORES = 2000, 16  # past these, a listing would not even be prepared soon
 _LAST_DRAWS = FEWEST_DRAWS, 499, 199, 99  # each keeps 5% and 1% within reach
 _FIT_PRECISION = 1e-11
+_TOO_MANY = "the counts total more than the limit of 2**53"
 _FINE = "the null's covariates are so fine that few tables share its sufficient statistics"
 
 
@@ -69,6 +71,19 @@ class Calibration:
     """The size of the divergences whose difference is the statistic."""
     df: int
     limit: PValue
+
+    def pvalue(
+        self, ladder: "Ladder", plan: Plan, workers: Workers, progress: bool | None
+    ) -> Answer[PValue]:
+        """The p-value, and the reason for a warning if one is due."""
+        if plan.name != "asymptotic":
+            if self.df == 0:  # the two models fit every table alike
+                return Answer(PValue.certain(1.0, plan.name, 0.5))
+            if not plan.auto and self.table.counts.sum() > MAX_COUNT:
+                raise TooLargeError(
+                    f"method={plan.name!r} cannot run: {_TOO_MANY}; use 'auto' or 'asymptotic'"
+                )
+        return climb(ladder, self, plan, workers, progress)
 
     @cached_property
     def fibre(self) -> Fibre | None:
@@ -123,10 +138,13 @@ class Calibration:
         return low - slack, high + slack
 
 
+Ladder: TypeAlias = tuple[Engine[Calibration, PValue], ...]
+
+
 def _why_not_whole(test: Calibration) -> str:
     if (test.table.counts != np.rint(test.table.counts)).any():
         return "the counts are not whole numbers, so no exact law exists"
-    return ""
+    return _TOO_MANY if test.table.counts.sum() > MAX_COUNT else ""
 
 
 def _why_no_fibre(test: Calibration) -> str:
@@ -148,32 +166,34 @@ def _why_no_bootstrap(test: Calibration) -> str:
     return _why_not_whole(test)
 
 
-def _require_countable(test: Calibration) -> None:
-    if test.table.counts.sum() > MAX_COUNT:
-        raise Declined("the counts total more than the limit of 2**53")
-
-
 def _why_no_network(test: Calibration) -> str:
-    reason = "the network takes only ordinary tests of independence (penalty=None) within strata"
+    reason = "bounds need an unpenalized test of two-way or conditional independence"
     return _why_no_fibre(test) or ("" if test.strata else reason)
 
 
 def _stack(test: Calibration) -> "Stack":
     from exactstats._engines.network.tables import Stack
 
-    _require_countable(test)
     return Stack.of(test.strata or (), test.comparison.statistic.spec)
 
 
-def _by_network(test: Calibration, budget: Budget) -> PValue:
-    from exactstats._engines.network.tables import exact_tail
+def _exact(test: Calibration, budget: Budget) -> PValue | Answer[PValue]:
+    if test.strata:
+        from exactstats._engines.network.tables import exact_tail
 
-    return exact_tail(_stack(test), budget)
+        with suppress(Declined):
+            return exact_tail(_stack(test), replace(budget))
+    return _listed(test, budget)
+
+
+def _bounded(test: Calibration, budget: Budget) -> Answer[PValue]:
+    from exactstats._engines.network.bounds import bounded_tail
+
+    return bounded_tail(_stack(test), budget)
 
 
 def _conditioning(test: Calibration, budget: Budget) -> tuple[Fibre, str]:
     """The fibre, and a caveat if it is too thin to test on, in which case "auto" declines."""
-    _require_countable(test)
     fibre = test.fibre
     assert fibre is not None
     if not fibre.may_be_fine:
@@ -241,7 +261,6 @@ def _with_fewer_draws(
 
 
 def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
-    _require_countable(test)
     comparison, table = test.comparison, test.table
     budget.draws(comparison.work)
     if isinstance(test.null, BinomialDesign):
@@ -281,9 +300,9 @@ def _last_effort(engine: Engine[Calibration, PValue]) -> Engine[Calibration, PVa
     return replace(engine, run=run, effort=LAST_EFFORT, named=False)
 
 
-LADDER: tuple[Engine[Calibration, PValue], ...] = (
-    Engine("exact", _by_network, _why_no_network),
-    Engine("exact", _listed, _why_no_listing),
+LADDER: Ladder = (
+    Engine("exact", _exact, _why_no_listing),
+    Engine("bounded", _bounded, _why_no_network),
     Engine("asymptotic", _limit, _why_not_ample, named=False),
     _MONTE_CARLO,
     _last_effort(_MONTE_CARLO),

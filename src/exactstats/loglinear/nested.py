@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from exactstats._common.groups import totals_by
-from exactstats._common.ladder import climb, warn_of
+from exactstats._common.ladder import warn_of
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.statistics import Statistic
@@ -14,7 +14,7 @@ from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.tables import Table
 from exactstats.loglinear.binomial import is_binomial, read_binomial
-from exactstats.loglinear.calibration import LADDER, METHODS, Calibration
+from exactstats.loglinear.calibration import LADDER, METHODS, Calibration, Ladder
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, divergence
 from exactstats.loglinear.problems import Data, Problem, read_independence, read_problem
@@ -80,12 +80,13 @@ def penalized_loglinear_test(
         found without it.
     axes : list of names, or dict from name to levels, optional
         Labels for an array.
-    method : str, ExactMethod, MonteCarloMethod or ParametricBootstrap
+    method : str, ExactMethod, BoundedMethod, MonteCarloMethod or ParametricBootstrap
         "exact" lists the tables with the null's sufficient statistics, and "monte-carlo" samples
         them; both hold the level. "bootstrap" draws from the null's maximum-likelihood fit, and
         ranks the draws by their chi-square p-values. "asymptotic" is the chi-square limit. "auto"
         takes the first that fits about a second of work, or ten where the next may not hold the
         level, and warns on the last two. With fine covariates it starts from the bootstrap.
+        "bounded" comes after "exact" for two-way or conditional independence without a penalty.
     workers : int or callable
         Threads for the refits, -1 for all, or a callable like ``map``.
     progress : bool, optional
@@ -169,46 +170,6 @@ def loglinear_anova(
     return pd.DataFrame([{"null": s.null_model, "full": s.full_model} | s._table() for s in steps])
 
 
-def independence_test(
-    table: Any,
-    *,
-    lambda_: float | str = "pearson",
-    axes: Any = None,
-    method: Method = "auto",
-    workers: Workers = 1,
-    progress: bool | None = None,
-) -> LogLinearResult:
-    """Test that the axes of a contingency table are independent, given their totals.
-
-    Parameters
-    ----------
-    table : array_like, DataFrame, Series or statsmodels Table
-        Counts with two or more axes. A DataFrame is a cross-tabulation: rows by columns.
-    lambda_ : float or str
-        The power divergence, as a number or one of SciPy's names, with no continuity correction.
-        "probability" orders the tables by their probability, which is then the statistic: this
-        is Fisher's exact test, and its limit is the likelihood ratio's.
-    axes, method, workers, progress
-        As in `penalized_loglinear_test`.
-
-    Returns
-    -------
-    LogLinearResult
-        ``(statistic, pvalue)``, with `method`, `df`, `expected`, `residuals` and `plot()`. Empty
-        rows and columns do not count towards `df`.
-
-    Examples
-    --------
-    >>> table = [[3, 0, 2, 5], [1, 4, 0, 2], [0, 2, 6, 1]]
-    >>> result = independence_test(table, lambda_="probability")
-    >>> round(result.pvalue, 8), result.method
-    (0.0046382, 'exact')
-    """
-    return fitted_independence(
-        table, lambda_=lambda_, axes=axes, method=method, workers=workers, progress=progress
-    )
-
-
 def fitted_independence(
     table: Any,
     *,
@@ -245,6 +206,7 @@ class Settings:
     workers: Workers
     progress: bool | None
     title: str = "Log-linear test"
+    ladder: Ladder = LADDER
 
     @classmethod
     def read(
@@ -321,10 +283,7 @@ class Settings:
             df,
             PValue.asymptotic(p, log_p),
         )
-        if df or self.plan.name == "asymptotic":
-            found, note = climb(LADDER, test, self.plan, self.workers, self.progress)
-        else:  # the two models fit every table alike
-            found, note = PValue.certain(1.0, self.plan.name, 0.5), ""
+        found, note = test.pvalue(self.ladder, self.plan, self.workers, self.progress)
         if self.statistic.by_probability:
             statistic = _probability(null, counts)
         result = LogLinearResult(

@@ -35,6 +35,7 @@ from exactstats._common.workers import Progress, Workers, read_progress, read_wo
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats._input.tables import Table
+from exactstats.loglinear.calibration import LADDER
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion
 from exactstats.loglinear.nested import Settings
@@ -203,22 +204,28 @@ class _ConditionalTest:
     problem: Problem
 
     @property
-    def _plan(self) -> Plan:
-        """Draws enough for 25 of them to lie in the tail, and no listing that costs much more."""
-        draws = max(min(math.ceil(25 / self.alpha) - 1, DRAWS), math.ceil(1 / self.alpha))
-        return Plan(n_resamples=draws, auto_work=5e6 + 2 * draws * self.comparison.work)
+    def _draws(self) -> int:
+        """Enough for 25 of them to lie in the tail."""
+        return max(min(math.ceil(25 / self.alpha) - 1, DRAWS), math.ceil(1 / self.alpha))
 
     def work(self, means: Floats) -> float:
         """About how many operations a table takes."""
-        return self._plan.work
+        return 5e6 + self._draws * (self.comparison.work + 500 * len(means))
 
     def __call__(self, tables: Floats) -> Bools:
         """Which tables are rejected."""
         return np.array([self._pvalue(counts) <= self.alpha * _AT_LEVEL for counts in tables])
 
     def _pvalue(self, counts: Floats) -> float:
-        plan = replace(self._plan, seed=zlib.crc32(counts.tobytes()))
-        settings = Settings(self.comparison.statistic, self.comparison.criterion, plan, 1, False)
+        """The default test, except that no exact method may cost much more than the draws."""
+        effort = min(self.work(counts) / AUTO_WORK, 1.0)
+        ladder = tuple(
+            replace(rung, effort=effort) if rung.method in ("exact", "bounded") else rung
+            for rung in LADDER
+        )
+        plan = Plan(n_resamples=self._draws, seed=zlib.crc32(counts.tobytes()))
+        statistic, criterion = self.comparison.statistic, self.comparison.criterion
+        settings = Settings(statistic, criterion, plan, 1, False, ladder=ladder)
         problem = self.problem._replace(table=replace(self.problem.table, counts=counts))
         [(result, _)] = settings.steps(problem)
         return float(result.pvalue)

@@ -15,6 +15,7 @@ from exactstats._common.types import Floats
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Fit
+from exactstats.tables.cells import cell_pvalues
 
 _FIXED = 1 - 1e-9  # a leverage above this belongs to a cell that the statistics fix
 
@@ -23,7 +24,14 @@ def cell_tests(table: Table, fit: Fit) -> tuple[Floats, Floats]:
     """Each cell's adjusted residual and two-sided p-value, or NaN if it cannot vary."""
     leverage, means = _leverages(table, fit), fit.likeliest
     residuals = (table.counts - means) / np.sqrt(means * (1 - leverage))
-    return residuals, _approximate_pvalues(table.counts, means, leverage)
+    design = fit.design.on(fit.face)
+    if not (isinstance(design, MarginDesign) and design.strata and np.ptp(table.offsets) == 0):
+        return residuals, _approximate_pvalues(table.counts, means, leverage)
+    pvalues = np.full(len(means), math.nan)
+    on_face = np.flatnonzero(fit.face)
+    for places in (on_face[cells] for cells in design.strata):
+        pvalues[places] = cell_pvalues(table.counts[places])
+    return residuals, pvalues
 
 
 def _leverages(table: Table, fit: Fit) -> Floats:

@@ -1,16 +1,12 @@
-"""The result of a log-linear test, and its plot of residuals."""
+"""The result of a log-linear test."""
 
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from exactstats._common.adjustments import adjusted
-from exactstats._common.errors import TooLargeError
-from exactstats._common.groups import first_of, group_ids
-from exactstats._common.plots import axes_for
+from exactstats._common.arguments import probability
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
 
@@ -21,8 +17,6 @@ if TYPE_CHECKING:
     from exactstats._input.tables import Table
     from exactstats.loglinear.fitting import Criterion, Fit
     from exactstats.loglinear.model import PenalizedLogLinearResults
-
-_MAX_PLOTTED = 10_000
 
 
 class LogLinearResult(Result):
@@ -137,7 +131,14 @@ class LogLinearResult(Result):
         }
         return pd.DataFrame(columns, index=self._cells.index())
 
-    def plot(self, ax: "Axes | None" = None, *, rows: Sequence[Any] | None = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        rows: Sequence[Any] | None = None,
+        alpha: float = 0.05,
+        adjust: str | None = "holm",
+    ) -> "Axes":
         """Draw the table, coloured by the null's Pearson residuals, to show where it fails.
 
         Parameters
@@ -146,47 +147,28 @@ class LogLinearResult(Result):
             Where to draw. By default, a new figure.
         rows : list of axis names or positions, optional
             The axes that run down the plot; the others run across. By default, the first half.
+        alpha, adjust
+            A cell is outlined if its ``adjusted_pvalue`` in `cells` is at most `alpha`.
 
         Returns
         -------
         matplotlib.axes.Axes
             Red cells hold more than the null expects, blue ones fewer; grey ones are impossible.
         """
-        table = self._cells
-        everything = range(len(table.names))
-        if rows is None:
-            down = list(everything[: (len(everything) + 1) // 2])
-        else:
-            down = [table.axis(key) for key in ([rows] if isinstance(rows, str) else rows)]
-        sides = down, [axis for axis in everything if axis not in down]
-        y, x = (group_ids(table.codes[side], len(table.counts)) for side in sides)
-        shape = y.max() + 1, x.max() + 1
-        if math.prod(shape) > _MAX_PLOTTED:
-            raise TooLargeError(
-                f"a plot shows at most {_MAX_PLOTTED:,} cells; sort cells() instead"
-            )
-        residuals = self._pearson_residuals()
-        grid = np.full(shape, math.nan)
-        reach = max(np.abs(residuals[np.isfinite(residuals)]).max(initial=0), 3.0)
-        grid[y, x] = residuals.clip(-reach, reach)
+        from exactstats._common.residual_plot import plot_residuals
 
-        ax = axes_for(ax)
-        ax.set_facecolor("0.75")
-        image = ax.imshow(grid, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
-        ax.figure.colorbar(image, ax=ax, label="Pearson residual")
-        for side, place, along in zip(sides, (y, x), (ax.yaxis, ax.xaxis), strict=True):
-            along.set_label_text(", ".join(str(table.names[axis]) for axis in side))
-            cells = first_of(place)[:: 1 + place.max() // 40]
-            labels = [table.label(cell, side) for cell in cells.tolist()]
-            slanted = along is ax.xaxis and sum(map(len, labels)) > 50
-            style: Any = {"rotation": 45, "ha": "right"} if slanted else {}
-            along.set_ticks(place[cells], labels, **style)
-        if max(shape) <= 24:
-            for i, j, count in zip(y, x, table.counts, strict=True):
-                colour = "white" if abs(grid[i, j]) > 0.6 * reach else "black"
-                ax.text(j, i, f"{count:g}", ha="center", va="center", color=colour, size="small")
-        ax.set_title(f"Counts and residuals under {self.null_model}", size="medium")
-        return ax
+        table, alpha = self._cells, probability("alpha", alpha)
+        return plot_residuals(
+            ax,
+            self.observed,
+            self.residuals,
+            table.names,
+            table.levels,
+            rows=rows,
+            marked=table.spread(adjusted(self._cell_tests[1], adjust), math.nan) <= alpha,
+            title=f"Counts and residuals under {self.null_model}",
+            note=f"outlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}",
+        )
 
     def _axes(self) -> list[tuple[Any, Any]]:
         return list(self.axes.items())

@@ -26,7 +26,7 @@ MAX_SCORE = 2**24
 """The largest whole score that the moves can work with."""
 
 _SMALL = 1000  # scores for which no better basis is sought
-_MAX_CANDIDATES = 60
+_MAX_CANDIDATES, _MAX_ECHELON_WORK = 60, 3e9
 
 
 def fibre_of(design: Design, columns: Floats, table: Table, fitted: Floats) -> Fibre | None:
@@ -48,7 +48,8 @@ def whole_basis(columns: Floats) -> Ints | None:
     """Columns of whole numbers, none of them all 0, with the span of `columns`; or None."""
     columns = columns[:, columns.any(axis=0)]
     scaled = _scaled(columns)
-    if scaled is not None and np.abs(scaled).max(initial=0) <= _SMALL:
+    small = scaled is not None and np.abs(scaled).max(initial=0) <= _SMALL
+    if small or columns.size * columns.shape[1] > _MAX_ECHELON_WORK:
         return scaled
     bases = [basis for basis in (scaled, _scaled(_echelon(columns))) if basis is not None]
     return min(bases, key=lambda basis: np.abs(basis).max(), default=None)

@@ -10,6 +10,7 @@ alone. So a chain that has mixed badly earns a warning, and never a rerun or ano
 """
 
 import math
+import zlib
 from collections.abc import Iterator
 from itertools import islice
 
@@ -50,8 +51,9 @@ def walked_pvalue(
     thin = math.ceil(min(max(steps, _FEWEST_STEPS * dimensions), _MOST_STEPS * dimensions))
     rows = piece_size(each + _STEP_WORK * thin, fibre.cells)
 
-    rng, moved = budget.plan.generator(1), np.zeros(fibre.cells, bool)
-    before = int(rng.integers(draws + 1))
+    # With one seed for all data, the place would always be the same; so the fit has a say.
+    rng = budget.plan.generator(1, zlib.crc32(fibre.lattice.means.tobytes()))
+    before, moved = int(rng.integers(draws + 1)), np.zeros(fibre.cells, bool)
 
     def arm(count: int) -> Iterator[float]:
         blocks = fibre.walk(rng, count, thin, rows)

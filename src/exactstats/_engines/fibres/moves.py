@@ -136,10 +136,10 @@ def _cut(moves: Moves, cost: Floats, change: Ints, i: int, j: int) -> int:
 
 
 @inner
-def _euclid(moves: Moves, cost: Floats, change: Ints, live: Ints, kept: Bools) -> int:
+def _euclid(moves: Moves, cost: Floats, change: Ints, live: Ints, kept: Bools, stop: Ints) -> int:
     """Combine the `live` moves until just one makes any `change` to a statistic, and drop it."""
     top = _leader(moves.sizes, change, live, 2**62)
-    while top >= 0:
+    while top >= 0 and not stop[0]:
         height = abs(change[top])
         second = _leader(moves.sizes, change, live, height)
         for i in live:  # the top move cancels its equals, and comes last to be cut by the second
@@ -185,7 +185,7 @@ def reduce_to_basis(
                 count += 1
         for k in range(starts[s], starts[s + 1]):
             weight[members[k]] = 0
-        outcome = _euclid(moves, cost, change, changing[:count], kept)
+        outcome = _euclid(moves, cost, change, changing[:count], kept, stop)
         if outcome != FOUND or stop[0]:
             return outcome
     return FOUND
