@@ -96,14 +96,14 @@ def rejections(name, count, draws=99, true_null=True):
 
 
 def levels(count):
-    rows = []
-    for name, design in DESIGNS.items():
+    def row(name):
         ran = Counter(default_test(name, table).method for table in tables_of(name, count // 50))
         rates = *rejections(name, count), rejections(name, count // 4, true_null=False)[0]
         methods = ", ".join(f"{times} {method}" for method, times in ran.most_common())
-        rows.append([name, f"{design.n:,}", *(f"{rate:.1%}" for rate in rates), methods])
+        return [name, f"{DESIGNS[name].n:,}", *(f"{rate:.1%}" for rate in rates), methods]
+
     print(f"{count:,} true nulls each; standard error {math.sqrt(0.05 * 0.95 / count):.2%}\n")
-    print_table(["Design", "n", "Default", "Limit", "Deviance", "Power", "What ran"], rows)
+    print_table(["Design", "n", "Default", "Limit", "Deviance", "Power", "What ran"], map(row, DESIGNS))
 
 
 def poisson(counts, columns):
