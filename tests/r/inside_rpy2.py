@@ -104,6 +104,26 @@ def test_results_become_what_r_would_return(r):
         to_htest((1.0, 0.5))
 
 
+def test_results_of_every_subject_become_htests(r):
+    table = [[8, 2], [1, 5]]
+    for result in [
+        es.fisher_exact(table),
+        es.chi2_contingency_exact(table),
+        es.stratified_test([table, table, table]),
+        es.trend_test(table),
+        es.symmetry_test(table),
+        es.goodness_of_fit_exact("poisson", counts=[9, 6, 2, 1]),
+        es.hardy_weinberg_test([12, 5, 9]),
+        es.markov_test([0, 1, 1, 0, 0, 0, 1]),
+        es.exceedance_test([0, 0, 1, 1, 0], 0.1),
+    ]:
+        test = to_htest(result)
+        assert from_r(test)["p.value"][0] == result.pvalue
+        assert "exact p-value" in " ".join(" ".join(r["capture.output"](test)).split())
+    fisher = es.fisher_exact(table)
+    assert tuple(from_r(to_htest(fisher))["conf.int"]) == tuple(fisher.confidence_interval())
+
+
 def test_attach_ignores_what_the_user_has_defined(r):
     r("length <- paste0 <- function(...) stop('mine')")
     try:

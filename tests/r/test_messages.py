@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from exactstats.r._messages import translate
+from exactstats._common.errors import Message
+from exactstats.r._messages import in_r, translate
 
 
 @pytest.mark.parametrize(
@@ -13,6 +14,7 @@ from exactstats.r._messages import translate
     [
         ("lambda_=nan; pass None or True", "lambda = NA; pass NULL or TRUE"),
         ("f_obs[0, 2] is inf; pass at most 2**53", "x[1, 3] is Inf; pass at most 2^53"),
+        ("f_obs[0, 'a 1'] is -1", 'x[1, "a 1"] is -1'),
         ("Pearson's test's f_obs has 'f_obs'", "Pearson's test's x has \"f_obs\""),
         ("use 'two-sided' or pass it as p=, or n=", 'use "two.sided" or pass it as prob =, or n ='),
         ("in rows [0, 2], series 0 of x", "in rows [1, 3], series 1 of x"),
@@ -24,6 +26,16 @@ from exactstats.r._messages import translate
 )
 def test_translation(python, r):
     assert translate(python, {"p": "prob"}) == r
+
+
+def test_a_message_gives_its_own_way_out_and_its_argument():
+    message = Message(
+        "table has gaps in the table", "use dropna()", r="use na.omit()", argument="table"
+    )
+    assert in_r(ValueError(message), {"table": "x"}) == (
+        "x has gaps in the table; use na.omit()",
+        "x",
+    )
 
 
 def test_python_alone_never_needs_r():

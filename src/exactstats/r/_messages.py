@@ -46,7 +46,7 @@ _TOKEN = re.compile(
     r"|(?<=^in rows )\[[\d, ]+\]|(?<=series )\d+(?= of x))"
     r"|(?P<labels>\[[^]]*\]|\bcells? (?:\([^)]*\)(?:, )?)+)|(?P<sign>\*\*|(?<=\w)=)|[^\W\d]\w*"
 )
-_AS_ARGUMENT = re.compile(r"[=\[]| (?:is|has|sums|holds|must|may)\b")
+_AS_ARGUMENT = re.compile(r"[=\[]| \(| (?:is|has|sums|holds|must|may)\b")
 
 
 def for_python(keywords: Mapping[str, Any]) -> dict[str, Any]:
