@@ -12,21 +12,21 @@ count_names <- c("count", "counts", "freq", "frequency", "n")
 # any strata; in the formula y ~ x | z too. `subset` is an expression, and `names` those of x, y, z.
 read_table <- function(x, y = NULL, z = NULL, data = NULL, subset = NULL, na.rm = FALSE,
                        names = c(x = "x", y = "y", z = "z")) {
+  others <- Filter(Negate(is.null), list(y = y, z = z))
   if (inherits(x, "formula")) {
-    if (!is.null(z) || (!is.null(y) && !is.null(data))) refuse("x is a formula; leave out y and z")
+    if (length(others) > is.null(data)) refuse("x is a formula; leave out y and z")
     counts <- cross_classify(x, if (is.null(data)) y else data, na.rm, subset = subset)
     return(list(data = as_crosstab(counts), name = name_of(x)))
   }
-  if (!is.null(data) || !is.null(subset)) {
+  if (!all(is.null(data), is.null(subset))) {
     refuse("data and subset are for a formula, and x is none; leave them out")
   }
-  if (is.null(y) && is.null(z)) return(list(data = whole_table(x, na.rm), name = names[[1]]))
-  if (!is.null(dim(x)) || is.list(x) || is.null(y)) {
+  if (!length(others)) return(list(data = whole_table(x, na.rm), name = names[[1]]))
+  if (any(!is.null(dim(x)), is.list(x), is.null(y))) {
     refuse("x is a table already, or y is missing; pass a table alone, or vectors of labels")
   }
-  columns <- Filter(Negate(is.null), list(x = x, y = y, z = z))
-  counts <- count_cases(columns, NULL, na.rm)
-  titles <- unname(names[seq_along(columns)])
+  counts <- count_cases(c(list(x = x), others), NULL, na.rm)
+  titles <- unname(names[seq_along(dim(counts))])
   names(dimnames(counts)) <- titles
   list(data = as_crosstab(counts), name = paste(titles, collapse = " and "))
 }
@@ -179,25 +179,39 @@ cross_classify <- function(formula, data, na.rm, keep_levels = FALSE, subset = N
   if (!keep_levels) formula <- as_for_xtabs(formula, data)
   if (is_tabulated(data)) return(table_margin(formula, data, subset))
   model <- read_formula(formula, names(data))
+  columns <- classifying_columns(model, data)
+  size <- length(columns[[1]])
+  rows <- seq_len(size)
+  if (!is.null(subset)) {
+    rows <- stats::na.omit(rows[look_up(subset, data, model)])
+    columns <- lapply(columns, `[`, rows)
+  }
+  left <- look_up(model$response, data, model)
+  if (is.null(left)) check_rows(data, names(columns))
+  if (is.matrix(left)) {
+    if (nrow(left) != size) refuse(name_of(model$response), " must have counts for each row")
+    return(count_outcomes(columns, left[rows, , drop = FALSE], name_of(model$response), na.rm))
+  }
+  count_cases(columns, row_counts(model, data, size)[rows], na.rm, keep_levels)
+}
+
+# The variables on the right of a formula, plain or computed, in the order that it gives them.
+classifying_columns <- function(model, data) {
   variables <- c(lapply(model$plain, as.name), model$computed)
   if (length(model$offsets) || !length(variables)) refuse_formula(model)
   names(variables) <- vapply(variables, name_of, "")
-  variables <- variables[order(match(names(variables), rownames(attr(model$terms, "factors"))))]
-  columns <- lapply(variables, look_up, data, model)
-  size <- length(columns[[1]])
-  left <- if (!is.null(model$response)) look_up(model$response, data, model)
-  if (is.null(left) && all(names(variables) %in% names(data))) check_rows(data, names(variables))
-  counts <- if (is.matrix(left)) amounts(left, name_of(model$response))
-  if (is.null(counts)) counts <- row_counts(model, data, size)
-  chosen <- if (is.null(subset)) seq_len(size) else seq_len(size)[look_up(subset, data, model)]
-  chosen <- chosen[!is.na(chosen)]
-  if (!is.null(subset)) columns <- lapply(columns, `[`, chosen)
-  if (!is.matrix(left)) return(count_cases(columns, counts[chosen], na.rm, keep_levels))
-  # cbind(yes, no) ~ dose: its columns are the levels of the table's second dimension.
-  levels <- axes_of(left)[[2]]
-  outcome <- list(outcome = factor(rep(levels, each = length(chosen)), levels))
+  written <- vapply(as.list(attr(model$terms, "variables"))[-1], function(variable) {
+    if (is.na(plain_name(variable))) name_of(variable) else plain_name(variable)
+  }, "")
+  lapply(variables[order(match(names(variables), written))], look_up, data, model)
+}
+
+# For cbind(yes, no) ~ dose: the columns on the left are the levels of the second dimension.
+count_outcomes <- function(columns, counts, name, na.rm) {
+  levels <- axes_of(counts)[[2]]
+  outcome <- list(outcome = factor(rep(levels, each = nrow(counts)), levels))
   columns <- append(lapply(columns, rep, length(levels)), outcome, 1)
-  count_cases(columns, as.vector(matrix(counts, size)[chosen, ]), na.rm, keep_levels)
+  count_cases(columns, amounts(counts, name), na.rm)
 }
 
 refuse_formula <- function(model) {
@@ -245,10 +259,12 @@ table_margin <- function(formula, data, subset) {
 # Have the reader warn if the rows look like cells whose counts are ignored; or, given the name of
 # the `counts`, if rows that differ in other columns are about to be summed.
 check_rows <- function(data, variables, counts = NULL) {
-  if (!is.data.frame(data) || !length(variables) || !nrow(data)) return()
+  if (!is.data.frame(data)) return()
+  if (!all(length(variables) > 0, variables %in% names(data), nrow(data) > 0)) return()
+  # Only these are worth a journey: cells of even size, and cells of several rows.
   repeats <- tabulate(group_ids(data[variables]))
-  if (is.null(counts) && (length(unique(repeats)) > 2 || length(count_column(data)))) return()
-  if (!is.null(counts) && max(repeats) == 1) return()
+  even <- length(unique(repeats)) <= 2 && !length(count_column(data))
+  if (!(if (is.null(counts)) even else max(repeats) > 1)) return()
   plain <- vapply(data, function(column) is.atomic(column) && is.null(dim(column)), NA)
   if (sum(plain) > length(c(variables, counts))) {
     engine("check_rows", list(labelled(data[plain], "data"), as.list(variables), counts))
@@ -258,22 +274,23 @@ check_rows <- function(data, variables, counts = NULL) {
 # A data frame as the table that the reader takes it for. `many` tests take numbers as they are.
 frame_as_counts <- function(x, name, na.rm, keep_levels = FALSE, many = FALSE) {
   if (many && all(vapply(x, is.numeric, NA))) return(frame_as_matrix(x, name))
-  if (!nrow(x) || !length(x)) refuse(name, " has no cells; pass a table with at least one count")
-  if (anyDuplicated(names(x))) names(x) <- make.unique(names(x))
-  if (all(vapply(x, function(column) is.factor(column) || is.logical(column), NA))) {
+  if (!all(dim(x))) refuse(name, " has no cells; pass a table with at least one count")
+  names(x) <- make.unique(names(x))
+  if (all(vapply(x, inherits, NA, c("factor", "logical")))) {
     return(count_cases(as.list(x), NULL, na.rm, keep_levels))
   }
   layout <- engine("frame_layout", list(labelled(x, name), name))
-  if (is.null(layout$variables)) {
-    levels <- lapply(layout$axes, function(axis) unlist(axis$levels))
-    titles <- vapply(layout$axes, `[[`, "", "name")
-    if (any(nzchar(titles))) names(levels) <- titles
-    shape <- if (length(levels) > 1) dim(layout$values) else length(layout$values)
-    return(array(layout$values, shape, levels))
-  }
+  if (is.null(layout$variables)) return(laid_out(layout$values, layout$axes))
   if (!is.null(layout$rows)) x <- x[layout$rows == 1, ]
   counts <- if (!is.null(layout$counts)) amounts(x[[layout$counts]], layout$counts)
   count_cases(as.list(x)[unlist(layout$variables)], counts, na.rm, keep_levels)
+}
+
+laid_out <- function(values, axes) {
+  levels <- lapply(axes, function(axis) unlist(axis$levels))
+  titles <- vapply(axes, `[[`, "", "name")
+  if (any(nzchar(titles))) names(levels) <- titles
+  array(values, if (length(axes) > 1) dim(values) else length(values), levels)
 }
 
 # Counts that were read as text must not be counted as labels.

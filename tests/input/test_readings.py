@@ -41,9 +41,15 @@ def counts_of(*args):
 def test_tallies_are_matched_by_label(tally):
     assert counts_of([tally(X), tally(Y)]) == [[30, 10, 5], [5, 10, 30]]
     assert counts_of({"x": tally(X), "y": tally(Y[:40])}) == [[30, 0], [10, 10], [5, 30]]
+    assert counts_of(map(tally, [X, Y])) == [[30, 10, 5], [5, 10, 30]]
     result = es.chisquare_exact([tally(X), tally(Y)], p={"c": 1, "b": 2, "a": 6}, axis=1)
     wanted = es.chisquare_exact([[30, 10, 5], [5, 10, 30]], p=[6, 2, 1], axis=1)
     assert result.pvalue == close(wanted.pvalue)
+
+
+def test_layers_are_matched_by_label():
+    table = pd.DataFrame([[1, 2], [3, 4]], ["u", "v"], ["a", "b"])
+    assert counts_of([table, table[::-1][["b"]]]) == [[[1, 2], [3, 4]], [[0, 2], [0, 4]]]
 
 
 def test_what_cannot_be_matched_by_label_says_so():
@@ -208,7 +214,7 @@ def test_totals_are_compared_as_scipy_compares_them():
 @pytest.mark.parametrize("adjust", METHODS)
 def test_adjusted_pvalues_are_those_of_statsmodels(adjust):
     rng = np.random.default_rng(0)
-    p = (rng.random((8, 7)) ** 4).round(3)
+    p = (rng.random((4, 9)) ** 4).round(3)
     p[rng.random(p.shape) < 0.2] = np.nan
     p[0] = np.nan
     found = adjusted(p, adjust)

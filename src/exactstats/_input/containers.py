@@ -1,7 +1,7 @@
 """Labelled containers of other libraries, and lists of labelled things, as pandas objects."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence, ValuesView
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +29,8 @@ def with_labels(name: str, value: Any) -> Any:
         return _labelled(with_labels(name, value.count), value.elements)
     if kind == "UniqueCountsResult":
         return _labelled(value.counts, [value.values])
+    if isinstance(value, Iterator | ValuesView):
+        value = list(value)
     if isinstance(value, list | tuple | Mapping):
         return _gathered(name, value)
     if library_of(value) == "xarray":
@@ -132,6 +134,8 @@ def _gathered(name: str, value: Any) -> Any:
         return value
     members = dict(value) if keyed else dict(enumerate(value))
     members = {key: _member(each) for key, each in members.items()}
+    if not keyed and all(is_pandas(each, "DataFrame") for each in members.values()):
+        return _in_one_order(name, list(members.values()))
     labelled = {key: each for key, each in members.items() if _has_labels(each)}
     if len(labelled) < len(members):
         for key, each in labelled.items():
@@ -146,10 +150,7 @@ def _gathered(name: str, value: Any) -> Any:
     labels = list(dict.fromkeys(label for each in places for label in each))
     counted = any(map(is_tally, members.values()))
     if not counted and len(places) > 1 and len(labels) == len(places) * len(places[0]) > 0:
-        warn(
-            f"the parts of {name} have no label in common, so they were matched by position; if "
-            "that is meant, pass them without labels"
-        )
+        _warn_of_position(name)
         rows = [_entries(each) for each in members.values()]
         return dict(zip(members, rows, strict=True)) if keyed else rows
     index = _index_like(next(iter(members.values())), labels, sort=counted)
@@ -160,6 +161,27 @@ def _gathered(name: str, value: Any) -> Any:
     ]
     frame = pd.DataFrame(rows, list(members) if keyed else None, index)
     return frame.T if keyed else frame
+
+
+def _in_one_order(name: str, frames: list[Any]) -> list[Any]:
+    """Layers of one table, each with every label that any has, in the order of the first."""
+    for axis in (0, 1):
+        own = [frame.axes[axis] for frame in frames]
+        if all(index.equals(own[0]) for index in own):
+            continue
+        labels = own[0].append(own[1:]).unique()
+        if len(labels) == len(own) * len(own[0]) or not all(index.is_unique for index in own):
+            _warn_of_position(name)
+        else:
+            frames = [frame.reindex(labels, axis=axis, fill_value=0) for frame in frames]
+    return frames
+
+
+def _warn_of_position(name: str) -> None:
+    warn(
+        f"the parts of {name} have no label in common, or repeat one, so they were matched by "
+        "position; if that is meant, pass them without labels"
+    )
 
 
 def _member(value: Any) -> Any:

@@ -211,7 +211,8 @@ def from_columns(name: str, x: Any, y: Any) -> Source:
         raise ValueError(f"{name} has {size:,} labels and y has {other:,}; pass one for each case")
     if factors[0].name == factors[1].name:
         factors = [factor._replace(name=k) for k, factor in enumerate(factors)]
-    if size > 1 and any(len(f.levels) == size and is_number(f.levels[0]) for f in factors):
+    whole = all(is_number(n) and n >= 0 and n % 1 == 0 for f in factors for n in f.levels[:100])
+    if whole and 1 < size <= 100 and any(len(factor.levels) == size for factor in factors):
         warn(
             f"{name} and y are read as the labels of {size:,} cases, though in one of them no "
             f"number occurs twice; if they are two rows of counts, pass [{name}, y]"

@@ -68,7 +68,7 @@ class Table:
 
     def axis(self, key: Any) -> int:
         """The position of an axis that is given by name or by position."""
-        return find_axis(self.names, key)
+        return find_axis(self.names, key, "; name an array's axes with axes=")
 
     def label(self, row: int, axes: Sequence[int] | None = None) -> str:
         """A row's levels on the given axes, or on all."""
@@ -96,14 +96,14 @@ class Table:
         return pd.MultiIndex(levels, list(self.codes), names=self.names)
 
 
-def find_axis(names: Sequence[Hashable], key: Any) -> int:
+def find_axis(names: Sequence[Hashable], key: Any, how_to_name: str = "") -> int:
     """The position of an axis that is given by name or by position."""
     if isinstance(key, Hashable) and not isinstance(key, bool):
         if key in names:
             return names.index(key)
         if key in range(-len(names), len(names)):
             return int(cast(int, key)) % len(names)
-    unnamed = "; name an array's axes with axes=" if isinstance(key, str) else ""
+    unnamed = how_to_name if isinstance(key, str) else ""
     raise ValueError(f"{plain(key)!r} is not an axis of the table; use {either(names)}{unnamed}")
 
 

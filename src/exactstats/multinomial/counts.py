@@ -251,12 +251,13 @@ def _rows(
         try:
             full = np.broadcast_shapes(full, null.values.shape)
         except ValueError:
-            raise ValueError(
+            cause = (
                 f"f_obs has shape {full} and {null.name} has shape {null.values.shape}, which are "
-                f"incompatible for broadcasting; give {null.name} one entry for each cell"
-                + ", or name the axis of the cells with axis="
-                * (null.values.size in full[1:])
-            ) from None
+                "incompatible for broadcasting"
+            )
+            way_out = f"give {null.name} one entry for each cell"
+            hint = ", or name the axis of the cells with axis=" * (null.values.size in full[1:])
+            raise ValueError(Message(cause, way_out + hint, r=way_out)) from None
     layout = Layout.of(full, axis, keepdims)
     if layout.length > MAX_CELLS:
         raise TooLargeError(f"f_obs has {layout.length:,} cells; merge them to at most 10**7")
