@@ -14,7 +14,7 @@ read_table <- function(x, y = NULL, z = NULL, data = NULL, subset = NULL, na.rm 
                        names = c(x = "x", y = "y", z = "z")) {
   others <- Filter(Negate(is.null), list(y = y, z = z))
   if (inherits(x, "formula")) {
-    if (length(others) > is.null(data)) refuse("x is a formula; leave out y and z")
+    if (length(c(z, if (!is.null(data)) y))) refuse("x is a formula; leave out y and z")
     counts <- cross_classify(x, if (is.null(data)) y else data, na.rm, subset = subset)
     return(list(data = as_crosstab(counts), name = name_of(x)))
   }
@@ -224,10 +224,9 @@ as_for_xtabs <- function(formula, data) {
   right <- formula[[last]]
   strata <- NULL
   if (is.call(right) && identical(right[[1]], quote(`|`))) {
-    strata <- right[[3]]
+    strata <- summands(right[[3]])
+    strata <- if (length(strata) > 1) as.call(c(quote(interaction), strata)) else strata[[1]]
     right <- right[[2]]
-    several <- is.call(strata) && identical(strata[[1]], quote(`+`))
-    if (several) strata <- as.call(c(quote(interaction), lapply(all.vars(strata), as.name)))
   }
   if (last == 3 && left_classifies(formula, right, data)) {
     right <- call("+", right, formula[[2]])
@@ -235,6 +234,11 @@ as_for_xtabs <- function(formula, data) {
   }
   formula[[length(formula)]] <- if (is.null(strata)) right else call("+", right, strata)
   formula
+}
+
+summands <- function(expression) {
+  if (!is.call(expression) || !identical(expression[[1]], quote(`+`))) return(list(expression))
+  do.call(c, lapply(as.list(expression)[-1], summands))
 }
 
 # Numbers on the left are counts, unless the right has only one variable, which makes no table.

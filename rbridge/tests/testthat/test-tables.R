@@ -48,9 +48,13 @@ test_that("a formula may have a response, a subset, computed terms and strata", 
     stratified_test(vs ~ am | qsec < 18, mtcars, subset = gear < 5),
     with(mtcars[mtcars$gear < 5, ], stratified_test(am, vs, qsec < 18))
   )
+  expect_same_test(
+    stratified_test(vs ~ am | gear + I(mpg > 20), mtcars),
+    with(mtcars, stratified_test(am, vs, interaction(gear, mpg > 20)))
+  )
   wanted <- stratified_test(UCBAdmissions)
   cells <- as.data.frame(UCBAdmissions)
-  expect_same_test(stratified_test(Admit ~ Gender | Dept, data = UCBAdmissions), wanted)
+  expect_same_test(stratified_test(Gender ~ Admit | Dept, data = UCBAdmissions), wanted)
   expect_same_test(stratified_test(Freq ~ Admit + Gender | Dept, data = cells), wanted)
   expect_same_test(stratified_test(asplit(UCBAdmissions, 3)), wanted)
 })
