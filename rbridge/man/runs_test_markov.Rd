@@ -18,7 +18,8 @@ runs_test_markov(x, alternative = c("two.sided", "greater", "less"),
     numbers of at most two values; other numbers are split at \code{cutoff}. Of two states, the one
     is the larger value, or a factor's second level. A matrix or data frame needs \code{margin}.
     Of an \code{\link{lm}}, the signs of the residuals are tested, in the order of its rows and
-    against a sample from their law under its design and normal errors.}
+    against a sample from their law under its design and normal errors. Their runs are standardised
+    given the number of each sign, so that skewed errors do not pass for clustering.}
   \item{alternative}{said of theta: \code{"greater"} is clustering, which gives \bold{few} runs, and
     \code{"less"} is alternation. Other packages name the sides the other way round. Two-sided is
     twice the smaller tail, at most 1.}

@@ -8,7 +8,13 @@ import polars as pl
 import pytest
 from scipy.stats import MonteCarloMethod
 
-from exactstats import ApproximationWarning, ExactMethod, TooLargeError, runs_test_markov
+from exactstats import (
+    ApproximationWarning,
+    BoundedMethod,
+    ExactMethod,
+    TooLargeError,
+    runs_test_markov,
+)
 from exactstats._engines.sequences import insertion
 from tests.oracles import sequences as oracle
 from tests.support import close, read_json, run_python
@@ -97,6 +103,15 @@ def test_past_the_exact_law():
         assert runs_test_markov(x, method="asymptotic", **options).pvalue == close(exact, 0.1)
     floor = runs_test_markov("abc" * 30, method=MonteCarloMethod(n_resamples=99, rng=0))
     assert (floor.pvalue, floor.at_floor) == (close(0.02), True)
+
+
+def test_tolerances_at_both_extremes():
+    x = "".join(map(chr, range(97, 117))) * 2
+    exact = runs_test_markov(x).pvalue
+    low, high = runs_test_markov(x, method=BoundedMethod(0.99, 1e9)).pvalue_bounds
+    assert low <= exact <= high
+    with pytest.warns(ApproximationWarning, match="rtol=1e-13"):
+        assert runs_test_markov(x, method=BoundedMethod(1e-13, 0)).pvalue == close(exact)
 
 
 def test_auto_samples_a_series_too_long_for_bounds():

@@ -120,28 +120,26 @@ def runs_test_markov(
     series = read_series(x, axis, keepdims)
     counts = count_series(series, cutoff, ties, arguments.nan_policy(nan_policy))
     size, shape = series.layout.tests, series.layout.shape
-    usable = counts.integers[0] > 0
+    binary = counts.integers[0] > 0
     if counts.spoiled is not None:
-        usable &= ~counts.spoiled
-    rows = slice(None) if np.count_nonzero(usable) == size else np.flatnonzero(usable)
-    n, ones, runs = counts.integers[:3, rows]
+        binary &= ~counts.spoiled
+    tested = np.count_nonzero(binary)
     ladder, offered = _TWO_STATES[test]
-    if test == "conditional" and (counts.states or not len(n)):
-        plan = read_method(method, methods_of(many_states.LADDER))
-        if len(n) and not (plan.auto or plan.name in offered):
-            name = series.name(usable.argmax())
-            raise ValueError(f"method={plan.name!r} is not for {name}, of two states; use 'auto'")
-    else:
-        plan = read_method(method, offered)
-    _require_binomial(test, counts, cutoff)
+    if test == "conditional" and not tested:
+        offered = methods_of(many_states.LADDER)
+    elif test == "conditional" and counts.states:
+        _require_offered(method, offered, series.name(binary.argmax()))
+    plan = read_method(method, offered)
+    if test != "conditional":
+        _require_binomial(test, counts, cutoff)
 
-    found, normal, caveats = PValues(0), np.empty(0), []
-    if len(n):
-        log_normal = two_states.log_normal_pvalues(test, null, steps, n, ones, runs)
-        outcomes = two_states.Outcomes(test, null, steps, n, ones, runs, log_normal)
-        found, caveat = climb(ladder, outcomes, plan, workers, progress)
-        normal, caveats = np.exp(log_normal), [caveat]
-    if len(n) < size:
+    rows = slice(None) if tested == size else np.flatnonzero(binary)
+    n, ones, runs = counts.integers[0, rows], counts.integers[1, rows], counts.integers[2, rows]
+    log_normal = two_states.log_normal_pvalues(test, null, steps, n, ones, runs)
+    outcomes = two_states.Outcomes(test, null, steps, n, ones, runs, log_normal)
+    found, caveat = climb(ladder, outcomes, plan, workers, progress) if tested else (PValues(0), "")
+    normal, caveats = np.exp(log_normal), [caveat] if caveat else []
+    if tested < size:
         some, found = found, PValues(size, ladder[0].method if plan.auto else plan.name)
         found.numbers[:, rows], normal = some.numbers, _spread(normal, rows, size)
     fields = _count_fields(series, counts)
@@ -152,7 +150,8 @@ def runs_test_markov(
             found[i], normal[i] = answer.value, math.exp(outcome.log_normal())
         caveats += [answer.caveat for answer in answers]
         fields = _state_fields(fields, counts, many, shape)
-    warn_of(caveats)
+    if caveats:
+        warn_of(caveats)
     return RunsResult(
         **fields,
         **found.fields(shape),
@@ -176,9 +175,14 @@ def _read_test(test: str, p: float | None) -> tuple[str, Chain | None]:
     return test, read_chain(p)
 
 
+def _require_offered(method: Method, offered: tuple[str, ...], name: str) -> None:
+    """In a batch of both kinds, name the series for which a method of many states cannot run."""
+    plan = read_method(method, methods_of(many_states.LADDER))
+    if not (plan.auto or plan.name in offered):
+        raise ValueError(f"method={plan.name!r} is not for {name}, of two states; use 'auto'")
+
+
 def _require_binomial(test: str, counts: Counts, cutoff: Any) -> None:
-    if test == "conditional":
-        return
     if counts.centred:
         raise ValueError(
             f"the {test} test needs a binomial number of ones, which a split at the {cutoff} does "

@@ -35,8 +35,9 @@ def encode(name: str, items: list[Any], dtype: Any = None) -> tuple[Floats, dict
         if any(isinstance(item, Integral) for item in present):
             require_distinct(name, len(present), len(set(codes)))
     else:
-        _check_labels(name, present, dtype is not None)
-        codes = _codes(present, dtype)
+        readings = {label: _reading(label) for label in present}
+        _check_labels(name, readings, dtype is not None)
+        codes = _codes(readings, dtype)
         labels = dict(zip(codes, map(plain, present), strict=True))
     distinct.update(zip(present, codes, strict=True))
     return np.fromiter(map(distinct.__getitem__, items), np.float64, len(items)), labels
@@ -58,16 +59,18 @@ def _reading(label: Any) -> Any:
     if not isinstance(label, str):
         return label
     text = label.strip().casefold()
+    if text in _BLANKS or (text.isalpha() and not text.startswith("inf")):
+        return text
     with suppress(ValueError):
-        if text not in _BLANKS:
-            return float(text)
+        return float(text)
     return text
 
 
-def _check_labels(name: str, labels: list[Any], declared: bool) -> None:
+def _check_labels(name: str, readings: dict[Any, Any], declared: bool) -> None:
     """Refuse gaps and measurements that were read as text, unless they are `declared` states."""
-    numbers, readings = list(filter(is_number, labels)), list(map(_reading, labels))
-    for label, reading in zip(labels, readings, strict=True):
+    labels = list(readings)
+    numbers = [label for label in labels if not isinstance(label, str) and is_number(label)]
+    for label, reading in readings.items():
         if isinstance(reading, str) and reading in _BLANKS:
             cause = f"{name} has the label {plain(label)!r}, which looks like a gap"
             raise ValueError(_mark_gaps(cause, "remove it"))
@@ -75,7 +78,7 @@ def _check_labels(name: str, labels: list[Any], declared: bool) -> None:
             cause = f"{name} mixes the number {plain(numbers[0])!r} with the text {plain(label)!r}"
             raise TypeError(_mark_gaps(cause, "convert it with pandas.to_numeric"))
     if len(labels) > 2 and not declared:
-        if sum(isinstance(reading, float) and reading % 1 > 0 for reading in readings) > 1:
+        if sum(isinstance(reading, float) and reading % 1 > 0 for reading in readings.values()) > 1:
             raise ValueError(
                 Message(
                     f"{name} has {len(labels):,} labels ({some(labels)}) that look like numbers",
@@ -83,7 +86,7 @@ def _check_labels(name: str, labels: list[Any], declared: bool) -> None:
                     r="convert them with as.numeric(), or if they are states, to a factor",
                 )
             )
-        for label, reading in zip(labels, readings, strict=True):
+        for label, reading in readings.items():
             if isinstance(reading, str) and reading in _MAYBE_GAPS:
                 cause = f"{name} has the label {plain(label)!r}, which is taken for a state"
                 warn(_mark_gaps(cause, "keep it if it is one"))
@@ -96,15 +99,14 @@ def _mark_gaps(cause: str, first: str) -> Message:
     return Message(cause, way_out + "None or NaN", r=way_out + "NA")
 
 
-def _codes(labels: list[Any], dtype: Any) -> list[float]:
+def _codes(readings: dict[Any, Any], dtype: Any) -> list[float]:
     """Numbers in the order of the labels. A lone label is positive if it is the one."""
-    known = labels
+    known = labels = list(readings)
     if dtype is not None:
         if dtype.ordered or len(labels) > 2:
             return [float(dtype.categories.get_loc(label)) for label in labels]
         if len(dtype.categories) == 2:
             known = list(dtype.categories)
-    readings = {label: _reading(label) for label in labels}
     if not all(map(is_number, readings.values())):
         ranked = in_order(known)
     elif len(labels) == 1:

@@ -107,16 +107,19 @@ def _exact(outcome: Outcome, budget: Budget) -> PValue:
     return PValue.exact(*_sum(outcome, _chernoff(outcome)[1], _LOG_LOSS, -math.inf, budget)[:2])
 
 
-def _bounded(outcome: Outcome, budget: Budget) -> PValue:
+def _bounded(outcome: Outcome, budget: Budget) -> PValue | Answer[PValue]:
     """The same sum, cut sooner; or far out, Chernoff's bound."""
     (bound, guess), plan = _chernoff(outcome), budget.plan
-    log_atol = math.log(plan.atol) if plan.atol else -math.inf
+    log_atol = math.log(min(plan.atol, 1.0)) if plan.atol else -math.inf
     if bound <= log_atol:
         return PValue.bounded(-math.inf, bound, bound)
     log_p, _, lost = _sum(outcome, guess, math.log(plan.rtol / 2), log_atol - 1, budget)
     low = log_p + math.log1p(-math.exp(lost)) - _ROUNDING  # the sum was scaled to what was kept
     high = min(float(np.logaddexp(log_p, lost)) + _ROUNDING, bound)
-    return PValue.bounded(low, log_p if lost < log_p else high, high)
+    found = PValue.bounded(low, log_p if lost < log_p else high, high)
+    if (found.high - found.low) / 2 <= plan.rtol * found.pvalue + plan.atol:
+        return found
+    return Answer(found, f"rounding keeps the bounds wider than rtol={plan.rtol:g}; use 'exact'")
 
 
 def _limit(outcome: Outcome) -> PValue:

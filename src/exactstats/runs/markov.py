@@ -57,7 +57,7 @@ class Words(NamedTuple):
         rows, columns = self.counts.copy(), self.counts.copy()
         rows[self.last] -= 1
         columns[self.first] -= 1
-        return rows, columns, totals_by(self.after, 1.0 * rows, self.before.max() + 1)
+        return rows, columns, totals_by(self.after, rows.astype(float), self.before.max() + 1)
 
 
 class MarkovResult(Result):

@@ -72,7 +72,7 @@ def read_signs(x: Any) -> Signs | None:
 
 
 def _from_statsmodels(x: Any) -> LeastSquares | None:
-    if isinstance(x, np.ndarray) or "statsmodels.base.model" not in sys.modules:
+    if isinstance(x, np.ndarray | str | list) or "statsmodels.base.model" not in sys.modules:
         return None
     if isinstance(x, sys.modules["statsmodels.base.model"].Model):
         raise TypeError(f"x is an unfitted {type(x).__name__}; pass the result of its fit()")

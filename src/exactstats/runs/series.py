@@ -123,12 +123,12 @@ def count_series(series: Series, cutoff: Any, ties: str, nan_policy: str) -> Cou
     many = np.isnan(cuts[0])
     if spoiled is not None:
         many &= ~spoiled
-    states = {}
-    if cutoff is None or series.names:
+    states: dict[int, States] = {}
+    split = np.count_nonzero(many)
+    if split and (cutoff is None or series.names):
         whole = [i for i in np.flatnonzero(many).tolist() if cutoff is None or i in series.names]
         states = {i: read_states(series, i) for i in whole}
-        many[whole] = False
-    split = np.count_nonzero(many)
+        many[whole], split = False, split - len(whole)
     if states and not split and cutoff not in ("median", None):
         _refuse_to_split(series.name(min(states)), cutoff)
     if fixed and split < len(rows):
@@ -145,7 +145,7 @@ def count_series(series: Series, cutoff: Any, ties: str, nan_policy: str) -> Cou
     if not split:
         return Counts(integers, estimates, spoiled, False, None, states)
     if not tie:
-        _warn_of_split(series, integers[0], rows.shape[1] - missing, many, cutoff)
+        _warn_of_split(series, integers[0], missing, many, cutoff)
     cuts = cuts if split == len(rows) else np.where(many, cuts, math.nan)
     return Counts(integers, estimates, spoiled, not fixed, cuts, states)
 
@@ -240,12 +240,13 @@ def _refuse_to_split(name: str, cutoff: Any) -> None:
     raise ValueError(Message(cause, way_out + "pandas.to_numeric", r=way_out + "as.numeric()"))
 
 
-def _warn_of_split(series: Series, n: Ints, present: Ints, split: Bools, cutoff: Any) -> None:
+def _warn_of_split(series: Series, n: Ints, missing: Ints, split: Bools, cutoff: Any) -> None:
     """Warn if the split dropped most items, or if the numbers may be codes for states."""
-    tied, coded = doubtful_splits(series.rows, n, present, split, _FEW_VALUES)
+    tied, coded = doubtful_splits(series.rows, n, missing, split, _FEW_VALUES)
     if tied >= 0:
+        present = series.rows.shape[1] - missing[tied]
         warn(
-            f"{present[tied] - n[tied]:,} of the {present[tied]:,} values of {series.name(tied)} "
+            f"{present - n[tied]:,} of the {present:,} values of {series.name(tied)} "
             f"equal the cutoff ({cutoff}) and were dropped; keep them with ties='above' or "
             "ties='below', or pass another cutoff, or cutoff=None if each value is a state"
         )

@@ -17,13 +17,12 @@ _LOG_2 = math.log(2)
 def from_tails(tails: Floats, steps: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The logs of the p-values and of the mid-p values, which may pass 0. The rows of `tails` are
     the log chances of fewer runs, as many, and more."""
+    beyond = tails[1 + steps[0]] if len(steps) == 1 else np.minimum(tails[0], tails[2])
+    log_p, log_mid = np.logaddexp(beyond, tails[1]), np.logaddexp(beyond, tails[1] - _LOG_2)
     if len(steps) == 2:
-        beyond = np.minimum(tails[0], tails[2]) + _LOG_2
-        return np.logaddexp(beyond, tails[1] + _LOG_2), np.logaddexp(beyond, tails[1])
-    beyond = tails[1 + steps[0]]
-    log_p = np.logaddexp(beyond, tails[1])
+        return log_p + _LOG_2, log_mid + _LOG_2
     log_p[tails[1 - steps[0]] == -np.inf] = 0.0  # the whole law, whatever the rounding
-    return log_p, np.logaddexp(beyond, tails[1] - _LOG_2)
+    return log_p, log_mid
 
 
 def from_draws(

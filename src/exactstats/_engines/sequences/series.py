@@ -145,15 +145,16 @@ def _few_whole(row: Floats, present: int, seen: Floats) -> bool:
 
 @kernel
 def doubtful_splits(
-    rows: Floats, n: Ints, present: Ints, split: Bools, few: int
+    rows: Floats, n: Ints, missing: Ints, split: Bools, few: int
 ) -> tuple[int, int]:
     """Of the rows that were `split`, the first that kept under half of its items, and the first
     of `few` whole values; or -1."""
     tied, coded, seen = -1, -1, np.empty(few)
     for i in range(len(rows)):
-        if split[i] and tied < 0 and 2 * n[i] < present[i]:
+        present = rows.shape[1] - missing[i]
+        if split[i] and tied < 0 and 2 * n[i] < present:
             tied = i
-        if split[i] and coded < 0 and _few_whole(rows[i], present[i], seen):
+        if split[i] and coded < 0 and _few_whole(rows[i], present, seen):
             coded = i
     return tied, coded
 
