@@ -76,7 +76,9 @@ def _check_labels(name: str, readings: dict[Any, Any], declared: bool) -> None:
             raise ValueError(_mark_gaps(cause, "remove it"))
         if numbers and isinstance(label, str | bytes):
             cause = f"{name} mixes the number {plain(numbers[0])!r} with the text {plain(label)!r}"
-            raise TypeError(_mark_gaps(cause, "convert it with pandas.to_numeric"))
+            raise TypeError(
+                _mark_gaps(cause, "convert it with pandas.to_numeric", "use as.numeric()")
+            )
     if len(labels) > 2 and not declared:
         if sum(isinstance(reading, float) and reading % 1 > 0 for reading in readings.values()) > 1:
             raise ValueError(
@@ -94,9 +96,9 @@ def _check_labels(name: str, readings: dict[Any, Any], declared: bool) -> None:
     warn_of_twins(name, labels)
 
 
-def _mark_gaps(cause: str, first: str) -> Message:
-    way_out = f"{first}, or mark missing items with "
-    return Message(cause, way_out + "None or NaN", r=way_out + "NA")
+def _mark_gaps(cause: str, first: str, in_r: str = "") -> Message:
+    second = "or mark missing items with"
+    return Message(cause, f"{first}, {second} None or NaN", r=f"{in_r or first}, {second} NA")
 
 
 def _codes(readings: dict[Any, Any], dtype: Any) -> list[float]:
