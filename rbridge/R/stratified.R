@@ -88,18 +88,18 @@ refuse_events_and_trials <- function(x, y) {
 events_table <- function(x, y, n, score, names, others) {
   trials <- names[[if (is.null(n)) "y" else "n"]]
   given <- Filter(Negate(is.null), list(n, y, score))
-  if (is.null(c(n, y)) || length(given) > 2 || !all(vapply(others, is.null, NA))) {
+  if (any(is.null(c(n, y)), length(given) > 2, !vapply(others, is.null, NA))) {
     refuse("n and score go with a vector of events alone; for a table, pass row.scores or ",
            "column.scores")
   }
   events <- amounts(x, "x", "leave that group out")
   n <- amounts(given[[1]], "n", "leave that group out")
   score <- if (length(given) > 1) unname(given[[2]]) else seq_along(events)
-  if (length(n) != length(events) || (is.numeric(score) && length(score) != length(events))) {
+  if (length(n) != length(events) || length(score) != length(events)) {
     refuse("x has ", length(events), " groups; pass as many in n and in score")
   }
   if (any(events > n)) refuse(entry(x, "x", events > n), ", which is more than n; pass the trials")
-  groups <- if (is.null(names(x)) || is.character(score)) seq_along(events) else names(x)
+  groups <- if (is.null(names(x))) seq_along(events) else names(x)
   levels <- list(outcome = c("no event", "event"), group = groups)
   counts <- matrix(c(n - events, events), 2, byrow = TRUE, dimnames = levels)
   list(data = as_crosstab(counts), name = paste(names[["x"]], "out of", trials), score = score)

@@ -16,7 +16,7 @@ import numpy as np
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.errors import TooLargeError
-from exactstats._common.ladder import Engine
+from exactstats._common.ladder import LAST_EFFORT, Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import Statistic
@@ -159,12 +159,10 @@ def _fourfold_tails(problem: Association, budget: Budget) -> tuple[Sum, list[Cut
     return law, [Cut(s, 1 if problem.alternative == "greater" else -1)]
 
 
-def exact(problem: Association, budget: Budget) -> PValue:
-    """The exact p-value."""
-    if problem.is_fourfold:
-        law, cuts = _fourfold_tails(problem, budget)
-        return law.pvalue(cuts)
-    return _convolved(problem, budget)
+def fourfold_pvalue(problem: Association, budget: Budget) -> PValue:
+    """The exact p-value of 2 x 2 strata."""
+    law, cuts = _fourfold_tails(problem, budget)
+    return law.pvalue(cuts)
 
 
 def _convolved(problem: Association, budget: Budget) -> PValue:
@@ -222,6 +220,13 @@ def _hits(problem: Association, cuts: list[Cut], rng: "np.random.Generator", siz
 
 
 LADDER: tuple[Engine[Association, PValue], ...] = (
-    Engine("exact", exact),
+    # A sample of 2 x 2 strata needs their law too, so "auto" tries harder for it.
+    Engine(
+        "exact",
+        fourfold_pvalue,
+        lambda p: "" if p.is_fourfold else "the strata are large",
+        effort=LAST_EFFORT,
+    ),
+    Engine("exact", _convolved, lambda p: "the strata are 2 x 2" if p.is_fourfold else ""),
     *later_rungs(Association.limit, Association.least_expected, _sampled, _crude_bounds),
 )

@@ -31,7 +31,8 @@ from exactstats._engines.urn_tails import Cut, Sum, pooled
 from exactstats.tables.margins import Margins, normal_limit
 
 _FINEST_GRID = 10**6
-_PAIR_WORK, _SEARCH_STEPS = 15.0, 200
+_PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
+_SEARCH_STEPS = 200
 _RARITY = Statistic(0.0, by_probability=True)  # minus twice the log Poisson weight, but for a shift
 
 
@@ -160,7 +161,8 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
         moves = [
             _likely_ways(total, rows[free], rows.sum()) for total in np.sort(columns)[:2].tolist()
         ]
-        budget.require(_PAIR_WORK * math.prod(moves), 0, "the network")
+        pairs = math.prod(moves)
+        budget.require(_PAIR_WORK * pairs, _PAIR_BYTES * pairs, "the network")
     for j in columns.argsort(kind="stable").tolist():
         counts = _ways_to_fill(int(columns[j]), rows[free], int(rows[~free][0]), budget)
         means = np.append(rows[free], rows[~free]) * (columns[j] / rows.sum())

@@ -87,12 +87,13 @@ class StratifiedResult(StrataResult, ComparedResult):  # type: ignore[misc]
         """The same test, of each cell against the rest of its row and its column."""
         tables = self._strata.counts.transpose(2, 0, 1)
         margins, found = Margins.of(tables), np.full(tables.shape[1:], math.nan)
+        unlimited = Budget(Plan(), math.inf)
         for i, j in np.ndindex(found.shape):
             x, row, column = tables[:, i, j], margins.rows[:, i], margins.columns[:, j]
             parts = [x, row - x, column - x, margins.totals - row - column + x]
             if len(fourfold := _informative(np.stack(parts, axis=1).reshape(-1, 2, 2))):
                 problem = association.Association(fourfold, "two-sided", False)
-                found[i, j] = association.exact(problem, Budget(Plan(), math.inf)).pvalue
+                found[i, j] = association.fourfold_pvalue(problem, unlimited).pvalue
         return found
 
     def _lines(self) -> dict[str, str]:
