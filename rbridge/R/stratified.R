@@ -48,6 +48,7 @@ trend_test <- function(x, y = NULL, score = NULL, n = NULL, row.scores = NULL, c
   if (is.null(n) && is.null(score)) {
     refuse_events_and_trials(x, y)
     table <- read_table(x, y, NULL, data, substitute(subset), flag(na.rm, "na.rm"), names)
+    if (is.null(column.scores) && has_successes_first(x)) column.scores <- c(1, 0)
   } else {
     others <- list(row.scores, column.scores, data, substitute(subset))
     table <- events_table(x, y, n, score, names, others)
@@ -64,7 +65,16 @@ trend_test <- function(x, y = NULL, score = NULL, n = NULL, row.scores = NULL, c
     conf.level = conf.level, null.value = 0
   )
   if (!is.null(found$conf.int)) found$null.value[] <- 1  # the estimate is then an odds ratio
+  if (!is.null(dimnames(found$observed))) {
+    found$data.name <- paste0(found$data.name, ",\n z > 0 if ", found$direction)
+  }
   found
+}
+
+# In cbind(events, others) ~ dose the first column is the one that may rise, as for glm().
+has_successes_first <- function(x) {
+  left <- if (inherits(x, "formula") && length(x) == 3) x[[2]]
+  is.call(left) && identical(left[[1]], quote(cbind)) && length(left) == 3
 }
 
 read_scores <- function(scores, name) {

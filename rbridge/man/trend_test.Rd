@@ -13,7 +13,8 @@ trend_test(x, y = NULL, score = NULL, n = NULL, row.scores = NULL, column.scores
 }
 \arguments{
   \item{x}{a two-way table of counts; a vector of labels; a data frame; a formula such as
-    \code{outcome ~ dose}; or with \code{n}, each group's number of events.}
+    \code{outcome ~ dose} or \code{cbind(events, others) ~ dose};
+    or with \code{n}, each group's number of events.}
   \item{y}{the second vector of labels, if \code{x} is one.}
   \item{score, n}{each group's score, by default 1, 2, \dots, and its number of trials.}
   \item{row.scores, column.scores}{a number for each level, in order or by name, or
@@ -29,7 +30,8 @@ trend_test(x, y = NULL, score = NULL, n = NULL, row.scores = NULL, column.scores
 }
 \value{
   An \code{"htest"} with the components in \link{exactstats-package}, and the \code{row.scores} and
-  \code{column.scores} that were used. The \code{estimate} is the scores' correlation, or for a
+  \code{column.scores} that were used. \code{direction} says what a positive statistic means.
+  The \code{estimate} is the scores' correlation, or for a
   2 x 2 table the odds ratio. The statistic \eqn{z} takes the variance given the margins, so
   \code{prop.trend.test}'s X-squared is \eqn{z^2 N / (N - 1)} for \eqn{N} cases.
 }

@@ -40,7 +40,7 @@ class TrendResult(ComparedResult):
     row_scores: Floats
     column_scores: Floats
     _columns = ("correlation",)
-    _details = ("alternative", *_SCORES)
+    _details = ("alternative", "direction", *_SCORES)
     _null = "independence"
 
     def _moments(self) -> tuple[Floats, Floats]:
@@ -53,22 +53,31 @@ class TrendResult(ComparedResult):
 
         return cell_pvalues(self._crosstab.counts)
 
-    def _lines(self) -> dict[str, str]:
-        lines, table, ends = super()._lines(), self._crosstab, []
-        for levels, name in zip(table.levels, _SCORES, strict=True):
-            scores = getattr(self, name)
-            ends.append((levels[scores.argmin()], levels[scores.argmax()]))
-            pairs = [f"{x!r}: {score:g}" for x, score in zip(levels[:7], scores, strict=False)]
-            lines[name] = ", ".join(pairs) + ", ..." * (len(levels) > 7)
-        along = int(len(table.levels[1]) >= len(table.levels[0]))  # the axis that reads as a dose
-        (low, high), other = ends[along], ends[1 - along]
-        start, end = other[::-1] if self.alternative == "less" else other
-        lead = "two-sided; z > 0 if" if self.alternative == "two-sided" else f"{self.alternative}:"
-        lines["alternative"] = (
-            f"{lead} {name_of(table, 1 - along)} moves from {start!r} towards {end!r} as "
-            f"{name_of(table, along)} goes from {low!r} to {high!r}"
+    @property
+    def direction(self) -> str:
+        """What a positive statistic means, in the table's own labels."""
+        return self._movement(rising=True)
+
+    def _movement(self, rising: bool) -> str:
+        table, scores = self._crosstab, (self.row_scores, self.column_scores)
+        ends = [
+            (levels[each.argmin()], levels[each.argmax()])
+            for levels, each in zip(table.levels, scores, strict=True)
+        ]
+        dose = int(len(scores[1]) >= len(scores[0]))  # the longer axis reads as the cause
+        (low, high), (start, end) = ends[dose], ends[1 - dose][:: 1 if rising else -1]
+        return (
+            f"{name_of(table, 1 - dose)} moves from {start!r} towards {end!r} as "
+            f"{name_of(table, dose)} goes from {low!r} to {high!r}"
         )
-        return lines
+
+    def _lines(self) -> dict[str, str]:
+        lines = super()._lines()
+        for levels, name in zip(self._crosstab.levels, _SCORES, strict=True):
+            pairs = zip(levels[:7], getattr(self, name), strict=False)
+            lines[name] = ", ".join(f"{x!r}: {s:g}" for x, s in pairs) + ", ..." * (len(levels) > 7)
+        lead = "two-sided; z > 0 if" if self.alternative == "two-sided" else f"{self.alternative}:"
+        return lines | {"alternative": f"{lead} {self._movement(self.alternative != 'less')}"}
 
 
 def trend_test(
