@@ -10,16 +10,18 @@ from_fits <- function(fits, given, saturated) {
   if (any(vapply(fits, is_binomial, NA))) return(from_binomial_fits(fits, given))
   fits <- if (loglm) lapply(fits, read_loglm, given$data) else lapply(fits, read_glm)
   first <- fits[[1]]
-  for (fit in fits[-1]) {
-    if (!identical(fit$counts, first$counts)) refuse_different()
-    if (!identical(fit$offset, first$offset)) refuse_offsets()
-  }
+  for (fit in fits[-1]) require_same_rows(fit, first)
   if (is.null(first$frame)) {
     problem <- array_table(first$counts, given, first$offset)
     problem$models <- lapply(fits, function(fit) margin_model(fit$margins, fit$title))
     return(problem)
   }
   from_fitted_rows(fits, given, saturated)
+}
+
+require_same_rows <- function(fit, other) {
+  if (!identical(fit$counts, other$counts)) refuse_different()
+  if (!identical(fit$offset, other$offset)) refuse_offsets()
 }
 
 refuse_different <- function() {

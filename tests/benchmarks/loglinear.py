@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -83,6 +84,35 @@ def default_calls():
     print_table(["A whole call", "method", "What ran", "Time", "In GLM fits", "Target"], rows)
 
 
+def costly_calls():
+    """Default calls that take the chain, the bootstrap or a long listing, on up to 1,000 cells."""
+    rng, rows = np.random.default_rng(0), []
+    models = {
+        describe(shape, n, margins): (draw(shape, n, 1)[0], design(shape, margins).matrix.toarray())
+        for shape, n, margins in (
+            ((3, 3, 3), 80, PAIRS),
+            ((5, 5, 5), 60, PAIRS),
+            ((2,) * 8, 200, list(combinations(range(8), 2))),
+            ((10, 10, 10), 300, PAIRS),
+        )
+    }
+    for size, mean, reach in ((12, 2, 5), (100, 0.5, 100), (1000, 5, 100), (1000, 0.5, None)):
+        x = rng.integers(reach, size=(size, 2)) if reach else rng.normal(size=(size, 2))
+        name = f"{size:,} rows, 2 {'whole' if reach else 'continuous'} covariates"
+        models[name] = rng.poisson(mean, size), sm.add_constant(x.astype(float))
+    for name, (counts, exog) in models.items():
+        fit = fit_glm(counts, exog)
+
+        def call(fit=fit):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ApproximationWarning)
+                return penalized_loglinear_test(fit)
+
+        ours, peer = seconds(call, 0), seconds(partial(fit_glm, counts, exog), 0.1)
+        rows.append([name, call().method, duration(ours), f"{ours / peer:,.0f}", "at most 2,000"])
+    print_table(["A default call", "What ran", "Time", "In GLM fits", "Target"], rows)
+
+
 def large(n):
     shape = (10,) * 4
     table = draw(shape, n, 1).reshape(shape)
@@ -127,4 +157,5 @@ if __name__ == "__main__":
     print_machine()
     refits()
     default_calls()
+    costly_calls()
     large_tables()

@@ -103,7 +103,9 @@ def levels(count):
         return [name, f"{DESIGNS[name].n:,}", *(f"{rate:.1%}" for rate in rates), methods]
 
     print(f"{count:,} true nulls each; standard error {math.sqrt(0.05 * 0.95 / count):.2%}\n")
-    print_table(["Design", "n", "Default", "Limit", "Deviance", "Power", "What ran"], map(row, DESIGNS))
+    print_table(
+        ["Design", "n", "Default", "Limit", "Deviance", "Power", "What ran"], map(row, DESIGNS)
+    )
 
 
 def poisson(counts, columns):

@@ -116,9 +116,10 @@ def _require_repeats(table: Table, design: Design, title: str) -> None:
 
 
 def _patterns(values: Floats) -> Ints:
-    """Number the distinct rows. A computed column may differ by rounding between equal rows."""
+    """Number the distinct rows. The last column varies slowest, which puts the levels of a factor
+    in their order. A computed column may differ by rounding between equal rows."""
     codes = []
-    for column in values.T:
+    for column in values.T[::-1]:
         distinct, places = np.unique(column, return_inverse=True)
         apart = np.diff(distinct) > 1e-11 * np.ptp(distinct)
         codes.append(np.append(0, np.cumsum(apart))[places])

@@ -103,20 +103,19 @@ class Calibration:
         """
         null, full, statistic = self.null, self.comparison.full, self.comparison.statistic
         ordinary = statistic.spec == replace(statistic, penalty=None).spec
-        if not (ordinary and self.comparison.criterion.is_likelihood):
+        if not (ordinary and self.comparison.criterion.is_likelihood) or np.ptp(self.table.offsets):
             return None
-        if not isinstance(null, MarginDesign) or null.chain is None or np.ptp(self.table.offsets):
+        if full.saturated:
+            return None if self.fibre is None else self.fibre.strata
+        if statistic.lam or not (isinstance(null, MarginDesign) and isinstance(full, MarginDesign)):
             return None
-        counts = self.table.counts
-        if not full.saturated:
-            if statistic.lam or not isinstance(full, MarginDesign) or full.chain is None:
-                return None
-            joined, *others = full.beyond(null)
-            if others:
-                return None
-            ids, sides = full.ids(joined), [set(joined) & set(margin) for margin in null.margins]
-            null, counts = MarginDesign(null.codes[:, first_of(ids)], sides), totals_by(ids, counts)
-        return None if null.strata is None else [counts[cells] for cells in null.strata]
+        if not (null.chain and full.chain) or null.beyond(full) or len(full.beyond(null)) > 1:
+            return None
+        [joined] = full.beyond(null)
+        ids, sides = full.ids(joined), [set(joined) & set(margin) for margin in null.margins]
+        strata = MarginDesign(null.codes[:, first_of(ids)], sides).strata
+        counts = totals_by(ids, self.table.counts)
+        return None if strata is None else [counts[cells] for cells in strata]
 
     @cached_property
     def conditional(self) -> Comparison:
@@ -249,15 +248,20 @@ def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
     return Answer(found.value, caveat or found.caveat)
 
 
-def _with_fewer_draws(
+def _patiently(
     run: Callable[[Calibration, Budget], Value], test: Calibration, budget: Budget
 ) -> Value:
-    """The most of a few draws that fit. A sampler declines before it draws, or not at all."""
-    plans = [replace(budget.plan, n_resamples=min(n, budget.plan.n_resamples)) for n in _LAST_DRAWS]
-    for plan in plans[:-1]:
+    """Sample within the usual budget; or else, for "auto", take fewer draws in its last effort.
+    A sampler declines before it draws, or not at all."""
+    plan = budget.plan
+    budgets = [replace(budget, work=plan.work)] + [
+        replace(budget, plan=replace(plan, n_resamples=min(draws, plan.n_resamples)))
+        for draws in (_LAST_DRAWS if plan.auto else ())
+    ]
+    for each in budgets[:-1]:
         with suppress(Declined):
-            return run(test, replace(budget, plan=plan))
-    return run(test, replace(budget, plan=plans[-1]))
+            return run(test, each)
+    return run(test, budgets[-1])
 
 
 def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
@@ -286,28 +290,18 @@ _MAY_MISLEAD = (
     "the p-value is from {}, which need not hold its level: on sparse counts it may be far too "
     "small. No better method can run, because {{reason}}; pass method={!r} to accept it"
 )
-_BOOTSTRAP = Engine(
-    "bootstrap",
-    _bootstrapped,
-    _why_no_bootstrap,
-    _MAY_MISLEAD.format("a parametric bootstrap", "bootstrap"),
-)
-_MONTE_CARLO: Engine[Calibration, PValue] = Engine("monte-carlo", _sampled, _why_no_fibre)
-
-
-def _last_effort(engine: Engine[Calibration, PValue]) -> Engine[Calibration, PValue]:
-    run = partial(_with_fewer_draws, engine.run)
-    return replace(engine, run=run, effort=LAST_EFFORT, named=False)
-
-
 LADDER: Ladder = (
     Engine("exact", _exact, _why_no_listing),
     Engine("bounded", _bounded, _why_no_network),
     Engine("asymptotic", _limit, _why_not_ample, named=False),
-    _MONTE_CARLO,
-    _last_effort(_MONTE_CARLO),
-    _BOOTSTRAP,
-    _last_effort(_BOOTSTRAP),
+    Engine("monte-carlo", partial(_patiently, _sampled), _why_no_fibre, effort=LAST_EFFORT),
+    Engine(
+        "bootstrap",
+        partial(_patiently, _bootstrapped),
+        _why_no_bootstrap,
+        _MAY_MISLEAD.format("a parametric bootstrap", "bootstrap"),
+        LAST_EFFORT,
+    ),
     Engine("asymptotic", _limit, caveat=_MAY_MISLEAD.format("the chi-square limit", "asymptotic")),
 )
 METHODS = methods_of(LADDER)

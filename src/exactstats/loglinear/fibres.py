@@ -92,6 +92,12 @@ class Fibre:
         """Whether, in the absence of offsets, `deal` can draw from the exact law."""
         return not self.scores and self._design.chain is not None
 
+    @property
+    def strata(self) -> list[Floats] | None:
+        """The observed table as two-way tables, if the fibre keeps just their rows and columns."""
+        strata = None if self.scores else self._design.strata
+        return None if strata is None else [self._counts[cells] for cells in strata]
+
     @cached_property
     def _layout(self) -> "Layout":
         groups, (starts, members) = self._design.groups, self._design.members

@@ -114,8 +114,8 @@ class LogLinearResult(Result):
         pandas.DataFrame
             `observed`; the two fits, `expected` and `expected_full`; the null's Pearson `residual`
             and `adjusted_residual`; and a two-sided `pvalue` and `adjusted_pvalue`. These are exact
-            if the null is independence of two sides, within any strata, and else approximate. They
-            are NaN for a cell that the null's sufficient statistics fix.
+            if the null's margins state two-way or conditional independence, and else approximate.
+            They are NaN for a cell that the null's sufficient statistics fix.
         """
         import pandas as pd
 
