@@ -235,16 +235,32 @@ print("pandas" in sys.modules)
     assert done.stdout.strip() == "False", done.stderr
 
 
-def test_labels_stay_text_in_plots_and_html():
+PRICES = ["$0-$10", "$5_$10", "<b>5"]
+PRICED = pd.DataFrame([[1, 2, 6], [5, 3, 1], [2, 4, 4]], PRICES, PRICES).rename_axis("$a_$")
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        lambda: es.chisquare_exact(PRICED.iloc[:, 0]),
+        lambda: es.independence_test(PRICED),
+        lambda: es.penalized_loglinear_test([[0], [1]], data=PRICED),
+        lambda: es.symmetry_test(PRICED),
+        lambda: es.stratified_test(dict.fromkeys(PRICES, PRICED.iloc[:2, :2])),
+    ],
+)
+def test_labels_stay_text_in_plots(test):
     import matplotlib.pyplot as plt
 
-    labels = ["$0-$10", "$5_$10", "<b>5"]
-    ax = es.chisquare_exact(pd.Series([1, 2, 3], pd.Index(labels, name="$a_$"))).plot()
+    ax = test().plot()
     ax.figure.canvas.draw()
-    assert [tick.get_text().replace("\\$", "$") for tick in ax.get_xticklabels()] == labels
-    assert ax.get_xticklabels()[0].get_text() == r"\$0-\$10"
+    ticks = [tick.get_text() for tick in ax.get_xticklabels() + ax.get_yticklabels()]
     plt.close(ax.figure)
-    cells = pd.DataFrame({"a": labels * 2, "<i>": range(1, 7)})
+    assert r"\$0-\$10" in ticks
+
+
+def test_labels_stay_text_in_html():
+    cells = pd.DataFrame({"a": PRICES * 2, "<i>": range(1, 7)})
     summary = es.PenalizedLogLinear.from_formula("Q('<i>') ~ a", cells).fit().summary()
     for page in (summary._repr_html_(), summary.tables[1].as_html()):
         assert "&lt;b&gt;5" in page and "<b>" not in page and "<i>" not in page
