@@ -169,7 +169,11 @@ def test_tallies_and_observations():
     with pytest.warns(UserWarning, match="repeat as cases would"):
         read_tally("counts", pd.Series(np.random.default_rng(0).poisson(1, 50), name="goals"))
     with pytest.raises(ValueError, match="looks like counts by value"):
-        read_observations("data", X.value_counts())
+        read_observations("data", Counter([0, 2, 2]))
+    observed = pd.Series([3, 0, 2, 2, 5], name="count")
+    assert read_observations("data", observed).values.tolist() == [3, 0, 2, 2, 5]
+    with pytest.warns(UserWarning, match="looks like counts by value"):
+        read_observations("data", observed.value_counts())
 
 
 @pytest.mark.parametrize(

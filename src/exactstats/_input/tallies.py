@@ -42,11 +42,17 @@ def read_tally(name: str, value: Any, axis: Axis = None) -> Numbers:
 
 def read_observations(name: str, value: Any) -> Numbers:
     """Read one column of observed numbers. NaN is kept."""
-    if is_tally(value) or isinstance(value, dict):
-        raise ValueError(
-            f"{name} looks like counts by value, not the observations themselves; pass it as "
-            "counts=, or if they are observations pass a plain array"
-        )
+    doubt = Message(
+        f"{name} looks like counts by value, not the observations themselves",
+        "pass it as counts=, or if they are observations pass a plain array",
+    )
+    if isinstance(value, dict):
+        raise ValueError(doubt)
+    # A column of observations may be called "count" too, but is seldom short or falling.
+    if is_pandas(value, "Series") and is_tally(value) and value.index.dtype.kind in "iuf":
+        by_value = len(value) <= 20 and value.index.name is not None
+        if value.is_monotonic_decreasing or by_value:
+            warn(doubt)
     numbers = read_numbers(name, value)
     if numbers.values.ndim == 2 and numbers.values.shape[1] == 1:
         mask = None if numbers.mask is None else numbers.mask[:, 0]
