@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.arguments import integer, number, probability
-from exactstats._common.errors import TooLargeError
+from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.methods import read_rng
 from exactstats._common.types import Ints
 from exactstats._engines.sequences.series import walk
@@ -86,10 +86,9 @@ def markov_sequences(
     sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
     shape = (*(integer("size", each) for each in sizes), n)
     if max(math.prod(shape), n) > MOST_DRAWN:
-        raise TooLargeError(
-            f"n={n:,} and size={size!r} are past the limit of {MOST_DRAWN:,} items; draw fewer "
-            "at a time, passing one Generator as rng"
-        )
+        cause = f"n={n:,} and size={size!r} are past the limit of {MOST_DRAWN:,} items"
+        way_out = "draw fewer at a time"
+        raise TooLargeError(Message(cause, f"{way_out}, passing one Generator as rng", r=way_out))
     generator, items = read_rng(rng), np.empty(math.prod(shape), np.int64)
     after_zero = chain.move * chain.p if chain.stay_zero else 1.0
     for start in range(0, len(items), _BLOCK):

@@ -19,7 +19,7 @@ from exactstats._common import arguments
 from exactstats._common.adjustments import adjusted
 from exactstats._common.budget import Budget
 from exactstats._common.conditional import later_rungs
-from exactstats._common.errors import TooLargeError
+from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.ladder import Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, Plan, read_method
@@ -157,7 +157,8 @@ class MarkovResult(Result):
         """By history and next state: the counts, and their row, column and grand totals."""
         words, width = self._words, len(self.states)
         if words is None:
-            raise ValueError("x has missing values, so nothing was counted; pass nan_policy='omit'")
+            cause = "x has missing values, so nothing was counted"
+            raise ValueError(Message(cause, "pass nan_policy='omit'", r="pass na.rm=True"))
         if not self._tables:
             raise TooLargeError(
                 f"the table would have over {_MOST_CELLS:,} cells; merge some states"
