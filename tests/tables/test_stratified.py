@@ -15,7 +15,7 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 import exactstats as es
 from exactstats._common.budget import Budget
 from exactstats._common.methods import Plan
-from exactstats.tables import association
+from exactstats.tables import association, homogeneity
 from tests.oracles import strata as enumeration
 from tests.support import close
 
@@ -161,9 +161,15 @@ def test_bounds_hold_zelens_exact_value():
     for _ in range(25):
         strata = list(rng.poisson(8 * rng.gamma(2, 0.5, (7, 2, 2))) + 1)
         exact = es.stratified_test(strata, test="homogeneity", method="exact").pvalue
-        result = es.stratified_test(strata, test="homogeneity", method=es.BoundedMethod(0.05, 0))
-        low, high = result.pvalue_bounds
-        assert low <= exact <= high <= low + 0.1 * result.pvalue
+        budget = Budget(Plan("bounded", rtol=0.05, atol=0), 1e9)
+        found = homogeneity._bounded(homogeneity.Homogeneity(np.array(strata, float)), budget)
+        assert found.low <= exact <= found.high <= found.low + 0.1 * found.pvalue
+
+
+def test_bounds_asked_for_on_few_outcomes_are_tight():
+    result = es.stratified_test(UNEQUAL, test="homogeneity", method="bounded")
+    assert result.method == "bounded"
+    assert result.pvalue_bounds == close((0.042561365178837934,) * 2, 1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::exactstats.ApproximationWarning")

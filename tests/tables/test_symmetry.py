@@ -21,6 +21,12 @@ from tests.support import close
 RATINGS = [[20, 9, 2], [1, 15, 6], [3, 2, 11]]
 
 
+def problem_of(table, lam):
+    above = np.triu_indices(len(table), 1)
+    pairs = 1.0 * table[above], 1.0 * table.T[above]
+    return symmetry.Symmetry(*pairs, Statistic(float(lam)), "two-sided", False)
+
+
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 @pytest.mark.parametrize(("above", "below"), [(9, 1), (0, 7), (5, 5), (4, 5), (5200, 5000)])
 def test_mcnemars_test_is_binomial(above, below, alternative):
@@ -87,9 +93,10 @@ def test_bounds_hold_the_exact_value():
     for _ in range(25):
         table = rng.poisson(15 * rng.gamma(3, 1 / 3, (5, 5)))
         exact = es.symmetry_test(table, lambda_=0, method="exact").pvalue
-        result = es.symmetry_test(table, lambda_=0, method=es.BoundedMethod(0.05, 0))
-        low, high = result.pvalue_bounds
-        assert low <= exact <= high <= low + 0.1 * result.pvalue
+        budget = Budget(Plan("bounded", rtol=0.05, atol=0), 1e9)
+        found = symmetry._bounded(problem_of(table, 0), budget)
+        assert found.low <= exact <= found.high <= found.low + 0.1 * found.pvalue
+    assert es.symmetry_test([[0, 9], [1, 0]], method="bounded").pvalue == close(22 / 1024)
 
 
 @pytest.mark.parametrize("lam", [1, 0, -1])
@@ -97,8 +104,7 @@ def test_crude_bounds_hold_the_exact_value(lam):
     rng, budget = np.random.default_rng(1), Budget(Plan(), math.inf)
     for _ in range(20):
         table = rng.poisson(60 * rng.gamma(0.5, 2, (3, 3))) + np.tri(3)
-        pairs = table[np.triu_indices(3, 1)], table.T[np.triu_indices(3, 1)]
-        problem = symmetry.Symmetry(*pairs, Statistic(lam), "two-sided", False)
+        problem = problem_of(table, lam)
         low, high = symmetry._crude_bounds(problem, budget)
         exact = es.symmetry_test(table, lambda_=lam).logpvalue
         assert low <= exact <= min(high, symmetry._union_bound(problem))

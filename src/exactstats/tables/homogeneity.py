@@ -21,7 +21,12 @@ from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.types import Floats
-from exactstats._engines.network.stage_bounds import chernoff, outwards, rounded_tail
+from exactstats._engines.network.stage_bounds import (
+    chernoff,
+    exact_as_bounds,
+    outwards,
+    rounded_tail,
+)
 from exactstats._engines.network.stages import Stage, Stages, stage_engine
 from exactstats._engines.numerics import TIE
 from exactstats._engines.urn_tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
@@ -188,6 +193,7 @@ def _hits(
 
 LADDER: tuple[Engine[Homogeneity, PValue], ...] = (
     stage_engine(_stages),
+    exact_as_bounds(stage_engine(_stages)),
     Engine("bounded", _bounded),
     *later_rungs(Homogeneity.limit, Homogeneity.least_expected, _sampled, _crude_bounds),
 )

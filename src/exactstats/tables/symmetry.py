@@ -23,7 +23,12 @@ from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
-from exactstats._engines.network.stage_bounds import chernoff, outwards, rounded_tail, widened
+from exactstats._engines.network.stage_bounds import (
+    chernoff,
+    exact_as_bounds,
+    outwards,
+    rounded_tail,
+)
 from exactstats._engines.network.stages import Stage, Stages, exact_tail
 from exactstats._engines.numerics import TIE
 from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
@@ -244,12 +249,11 @@ def _exact(problem: Symmetry, budget: Budget) -> PValue:
 
 
 def _bounded(problem: Symmetry, budget: Budget) -> PValue:
-    if len(problem.sums) == 1:
-        return widened(_exact(problem, budget))
     return rounded_tail(_stages(problem, budget), budget)
 
 
 def _crude_bounds(problem: Symmetry, budget: Budget) -> tuple[float, float]:
+    """The chance of the observed table, and Chernoff's bound if the pairs' laws can be listed."""
     try:
         high = chernoff(_stages(problem, budget), 0.0, budget)
     except Declined:
@@ -287,6 +291,7 @@ def _hits(problem: Symmetry, rng: "np.random.Generator", size: int) -> int:
 
 LADDER: tuple[Engine[Symmetry, PValue], ...] = (
     Engine("exact", _exact),
+    exact_as_bounds(Engine("exact", _exact)),
     Engine("bounded", _bounded),
     *later_rungs(Symmetry.limit, Symmetry.least_expected, _sampled, _crude_bounds),
 )

@@ -61,7 +61,7 @@ class TrendResult(ComparedResult):
     def _movement(self, rising: bool) -> str:
         table, scores = self._crosstab, (self.row_scores, self.column_scores)
         ends = [
-            (levels[each.argmin()], levels[each.argmax()])
+            (levels[int(each.argmin())], levels[int(each.argmax())])
             for levels, each in zip(table.levels, scores, strict=True)
         ]
         dose = int(len(scores[1]) >= len(scores[0]))  # the longer axis reads as the cause

@@ -7,15 +7,21 @@ total, and the weights must be probabilities under which it is likely.
 """
 
 import math
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
+from exactstats._common.ladder import Answer, Engine
+from exactstats._common.methods import AUTO_WORK
 from exactstats._common.pvalues import PValue
 from exactstats._engines.network.stage_grids import Centred, centred, grid_tail
 from exactstats._engines.network.stage_tilts import flatten
 from exactstats._engines.network.stages import Stages
 from exactstats._engines.numerics import TIE
+
+Problem = TypeVar("Problem")
 
 _ROUNDING = 1e-9
 """A guarantee. All sums are of positive terms, and lose about 1e-16 of themselves for each stage
@@ -61,10 +67,16 @@ def outwards(log_bound: float, way: int) -> float:
     return log_bound + way * _ROUNDING * (1 + abs(log_bound))
 
 
-def widened(exact: PValue) -> PValue:
-    """An exact p-value as bounds, for a caller who named that method."""
-    log_p = exact.logpvalue
-    return PValue.bounded(outwards(log_p, -1), log_p, outwards(log_p, 1))
+def exact_as_bounds(exact: Engine[Problem, PValue]) -> Engine[Problem, PValue]:
+    """The rung for a caller who names "bounded" where the exact value is cheap. On so few outcomes
+    a tie with the data may weigh more than the tolerance, and no rounding would part it."""
+
+    def run(problem: Problem, budget: Budget) -> PValue:
+        found = exact.run(problem, replace(budget, work=AUTO_WORK))
+        log_p = (found.value if isinstance(found, Answer) else found).logpvalue
+        return PValue.bounded(outwards(log_p, -1), log_p, outwards(log_p, 1))
+
+    return Engine("bounded", run, exact.objection, auto=False)
 
 
 def _threshold(problem: Stages) -> float:
