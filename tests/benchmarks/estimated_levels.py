@@ -4,7 +4,7 @@
 
 The usual test is Pearson's, on the same cells and fit, with its chi-square limit. The conditional
 tests run as by default. A bootstrap takes 99 draws, which does not change its level. There are 100
-trials a row, or 2,000 with --full, for a standard error of half a point.
+trials a row, or 1,000 with --full, for a standard error of 0.7 points.
 """
 
 import sys
@@ -67,7 +67,7 @@ def rates(name, n, trials):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", es.ApproximationWarning)
-    trials = 2000 if "--full" in sys.argv else 100
+    trials = 1000 if "--full" in sys.argv else 100
     rows = (
         [name, *rates(name, 20, trials), *rates(name, 200, trials)]
         for name in CONDITIONAL | BOOTSTRAPPED

@@ -255,6 +255,12 @@ def test_other_laws(law, known, bins):
     assert fit(law.dist.name, data=data, **options).at_floor
 
 
+def test_a_binomial_too_wide_to_sample_is_bootstrapped():
+    data = np.random.default_rng(0).binomial(10**12, 0.3, 20)
+    with pytest.warns(es.ApproximationWarning, match="bootstrap"):
+        assert fit("binom", data=data, known_params={"n": 10**12}).pvalue > 0.01
+
+
 def test_workers_change_nothing():
     for options in {"method": draws(30_000)}, {"method": es.ParametricBootstrap(9999, 0)}:
         alone = fit("poisson", counts=KICKS, **options)

@@ -177,6 +177,7 @@ def test_forms_of_a_locus():
     [
         ([0, 0, 0], {}, "no individual"),
         ([1, 2], {}, "shape"),
+        (pd.Series([0, 1, 2, 1, 0]), {}, "one for each individual"),
         ([1, -2, 3], {}, "negative"),
         ([0.25, 0.5, 0.25], {}, "whole counts"),
         ([1, math.nan, 3], {}, "nan"),

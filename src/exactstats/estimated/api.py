@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from exactstats._common.budget import Budget
 from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import LAST_EFFORT, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
@@ -105,7 +106,7 @@ def goodness_of_fit_exact(
     Deaths by horse kick in 200 corps-years of the Prussian cavalry:
 
     >>> goodness_of_fit_exact("poisson", counts=[109, 65, 22, 3, 1])
-    Fit of a poisson law (likelihood ratio G)
+    Fit of the poisson law (likelihood ratio G)
       estimates          mu = 0.61
       statistic          0.868221
       df                 3
@@ -227,6 +228,11 @@ def _given_the_sum(rung: Engine[Conditional, PValue]) -> Engine[Fit, PValue]:
     )
 
 
+def _few_refits(fit: Fit, budget: Budget) -> PValue:
+    """Where refits are this dear the cells are many and sparse, and the limit is of no use."""
+    return fit.refitted.pvalue(replace(budget, plan=replace(budget.plan, n_resamples=199)))
+
+
 _CONDITIONAL = ladder()[:-1]  # without its last resort, the limit, for the bootstrap is better
 _BOOTSTRAP = Engine[Fit, PValue](
     "bootstrap", lambda fit, budget: fit.refitted.pvalue(budget), caveat=_BOOTSTRAPPED
@@ -235,6 +241,7 @@ _LADDER = (
     *map(_given_the_sum, _CONDITIONAL),
     _BOOTSTRAP,
     replace(_BOOTSTRAP, effort=LAST_EFFORT, named=False),
+    replace(_BOOTSTRAP, run=_few_refits, effort=LAST_EFFORT, named=False),
     Engine[Fit, PValue]("asymptotic", lambda fit, _: fit.limit(), caveat=_LIMITED),
 )
 
@@ -311,12 +318,11 @@ def _result(
     family, cuts = fit.family, fit.shown[0]
     ends = limits(cuts, family.support, family.discrete)
     values = family.known | estimates
-    whole = {name for name, parameter in family.parameters.items() if parameter.whole}
     return FittedLawResult(
         t,
         **fields,
         df=fit.df,
-        params={k: int(values[k]) if k in whole else values[k] for k in family.parameters},
+        params={name: values[name] for name in family.parameters},
         estimates=estimates,
         _discrete=family.discrete,
         _limits=ends,
@@ -324,5 +330,5 @@ def _result(
         _chances=law
         if isinstance(law, Series)
         else np.exp(log_chances(law, family.discrete, *ends)),
-        _title=f"Fit of a {family.name} law ({fit.statistic.title})",
+        _title=f"Fit of the {family.name} law ({fit.statistic.title})",
     )

@@ -9,9 +9,9 @@ differences for derivatives, on parameters that are mapped onto the whole line.
 import math
 import warnings
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations, product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -37,6 +37,7 @@ _LONGEST_STEP = 3.0
 _FURTHEST = 36.0  # past this, a chance would round to 1
 _SETTLED = 1e-9  # a gain in log-likelihood that is not worth a step
 _TIE = 1e-6  # a guarantee: refitted statistics are good to far less than this, relatively
+_PILOT = 20
 _GRID = np.arange(-12.0, 13.0, 2.0) + 0.3
 
 
@@ -75,18 +76,21 @@ class Likelihood:
             if self.cuts is None:
                 return np.asarray(laws.logpmf(tally.cell))
             begin, end = self.limits
-            return log_chances(laws, self.family.discrete, begin[tally.cell], end[tally.cell])
+            return log_chances(
+                laws, self.family.discrete, begin[tally.cell], end[tally.cell], tally.sample
+            )
 
     def at(self, tally: Tally, points: Floats) -> Floats:
         """Each sample's log-likelihood at its point."""
         found = tally.sums(tally.counts * self.log_chances(tally, points))
         return np.where(np.isnan(found), -math.inf, found)
 
-    def maximise(self, tally: Tally, points: Floats) -> Floats:
-        """Each sample's best point, climbing from those given."""
-        best, moving = points.copy(), np.arange(tally.size)
+    def maximise(self, tally: Tally, points: Floats) -> tuple[Floats, int]:
+        """Each sample's best point, climbing from those given; and the steps that all took."""
+        best, moving, steps = points.copy(), np.arange(tally.size), 0
         height = self.at(tally, best)
         for _ in range(60):
+            steps += len(moving)
             step, gain = self._newton(tally, best[moving], height)
             trying, improved = gain > _SETTLED, np.zeros(len(moving), bool)
             last = gain < 1e-5  # near a maximum the gains are squared, so one more step will do
@@ -105,7 +109,7 @@ class Likelihood:
             if not going.any():
                 break
             tally, moving, height = _only(tally, going), moving[going], height[going]
-        return best
+        return best, steps
 
     def _newton(self, tally: Tally, points: Floats, height: Floats) -> tuple[Floats, Floats]:
         """Each sample's step uphill, and the gain that it promises."""
@@ -194,7 +198,7 @@ class Refitted:
             rough |= {"loc": 0.0, "scale": 1.0}
             starts = np.array([[unbounded(rough[k], family.parameters[k]) for k in family.free]])
         copies = _copies(tally, len(starts))
-        points = likelihood.maximise(copies, starts)
+        points, _ = likelihood.maximise(copies, starts)
         heights = likelihood.at(copies, points)
         if heights.max() == -math.inf:
             raise ValueError(f"no {family.name} law was found that gives these data any chance")
@@ -216,30 +220,40 @@ class Refitted:
         return float(self._statistics(self.tally, self.point[None])[0])
 
     def pvalue(self, budget: Budget) -> PValue:
-        """Draw samples from the fitted law, and refit each."""
-        likelihood, law, n = self.likelihood, self.law, self.n
-        family, values, chances = likelihood.family, None, None
-        if likelihood.cuts is not None:
-            chances = np.exp(log_chances(law, family.discrete, *likelihood.limits))
-        elif likely := likely_values(
-            law.logpmf, centre_of(law), family.support, -45 - math.log(n), 2**18
-        ):
-            values, chances = likely[0], np.exp(likely[1])
-        width = n if chances is None else min(n, len(chances))
-        occupied = len(self.tally.cell) if chances is None else -np.expm1(-n * chances).sum()
-        evaluations = 6 * (len(self.point) ** 2 + len(self.point) + 1)
-        each = 100 * width + evaluations * occupied * self._evaluation_work()
-        hits = partial(self._hits, values, None if chances is None else chances / chances.sum())
-        return sampled_pvalue(hits, budget, each, width, "bootstrap")
+        """Draw samples from the fitted law, and refit each. A few draws show what one costs."""
+        free, chances = len(self.point), self._cells[1]
+        width = self.n if chances is None else min(self.n, len(chances))
+        a_step = (free**2 + free + 2) * self._chance_work()
+        drawing = width * (300 if chances is None else 100)
+        budget.draws(drawing + 2 * a_step * len(self.tally.cell))
+        pilot = self._draw(budget.plan.generator(0), _PILOT)
+        _, steps = self._refit(pilot)
+        each = drawing + a_step * (steps / _PILOT + 0.5) * len(pilot.cell) / _PILOT
+        return sampled_pvalue(self._hits, budget, each, width, "bootstrap")
 
-    def _evaluation_work(self) -> float:
-        """Where a law has no formula for its cdf, SciPy sums or integrates for each argument."""
+    @cached_property
+    def _cells(self) -> tuple[Floats | None, Floats | None]:
+        """The values, unless the cells are classes, and their chances; if they can be listed."""
+        likelihood, law, family = self.likelihood, self.law, self.likelihood.family
+        if likelihood.cuts is not None:
+            values, logs = None, log_chances(law, family.discrete, *likelihood.limits)
+        else:
+            floor = -45 - math.log(self.n)
+            likely = likely_values(law.logpmf, centre_of(law), family.support, floor, 2**18)
+            if likely is None:
+                return None, None
+            values, logs = likely
+        return values, np.exp(logs) / np.exp(logs).sum()
+
+    def _chance_work(self) -> float:
+        """The operations for one cell's chance. Where a law has no formula for its cdf, SciPy sums
+        or integrates for each argument."""
         family = self.likelihood.family
         if self.likelihood.cuts is None:
-            return 150.0
+            return 120.0
         if "_cdf" not in {name for kind in type(family.dist).__mro__[:-3] for name in vars(kind)}:
-            return 1e4 if family.discrete else 1e6
-        return 200.0
+            return 5e4 if family.discrete else 1e6
+        return 120.0 + 150 * len(family.parameters.keys() - {"loc", "scale"})
 
     def _statistics(self, tally: Tally, points: Floats) -> Floats:
         cuts, (low, high) = self.likelihood.cuts, self.likelihood.family.support
@@ -247,16 +261,20 @@ class Refitted:
         cells = high - low + 1 if cuts is None else len(cuts) + 1
         return tally.statistics(self.statistic, log_e, self.n, cells)
 
-    def _hits(self, values: Any, chances: Any, rng: "np.random.Generator", size: int) -> int:
-        law, n = self.law, self.n
-        if chances is None:  # the tail is too long to list
-            tally = Tally.of_cells(law.dist.rvs(**law.params, size=(size, n), random_state=rng))
-        elif len(chances) > n:
+    def _draw(self, rng: "np.random.Generator", size: int) -> Tally:
+        (values, chances), law, n = self._cells, self.law, self.n
+        if chances is None:
+            return Tally.of_cells(law.dist.rvs(**law.params, size=(size, n), random_state=rng))
+        if len(chances) > n:
             tally = Tally.of_cells(rng.choice(len(chances), (size, n), p=chances))
         else:
             tally = Tally.of_counts(rng.multinomial(n, chances, size))
-        if values is not None:
-            tally = tally._replace(cell=values[tally.cell])
-        points = self.likelihood.maximise(tally, np.tile(self.point, (size, 1)))
-        below = self._statistics(tally, points) < self.t * (1 - _TIE) - _TIE
+        return tally if values is None else tally._replace(cell=values[tally.cell])
+
+    def _refit(self, tally: Tally) -> tuple[Floats, int]:
+        return self.likelihood.maximise(tally, np.tile(self.point, (tally.size, 1)))
+
+    def _hits(self, rng: "np.random.Generator", size: int) -> int:
+        tally = self._draw(rng, size)
+        below = self._statistics(tally, self._refit(tally)[0]) < self.t * (1 - _TIE) - _TIE
         return size - int(np.count_nonzero(below))

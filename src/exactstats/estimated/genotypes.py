@@ -61,6 +61,14 @@ def read_locus(genotypes: Any, omit: bool) -> Locus:
     if values.ndim == 2 and labels is not None and 1 in values.shape and values.size > 1:
         labels = labels[1:] if len(values) == 1 else labels[:1]
         values = values.ravel()
+    if values.ndim == 1 and len(values) > 3 and labels and is_pandas(labels[0], "RangeIndex"):
+        labels = None
+    if values.ndim == 1 and len(values) > 3 and labels is None and not (values > 2).any():
+        cause = f"genotypes has {len(values)} numbers, which look like one for each individual"
+        way = "pass how many are 0, 1 and 2"
+        raise ValueError(
+            Message(cause, way + ", as value_counts() gives", r=way + ", as table() does")
+        )
     if values.ndim == 2 and (alleles := _table_labels(values, labels)):
         return _from_table(values, *alleles)
     if values.ndim != 1 or (labels is None and len(values) != 3):
@@ -125,9 +133,10 @@ def _holds_calls(genotypes: Any) -> bool:
     array, _, _ = unwrap("genotypes", genotypes)
     if array.ndim != 1 or array.dtype.kind not in "UO":
         return False
-    return all(isinstance(item, str) or is_missing(item) for item in array.tolist()) and any(
-        isinstance(item, str) and not item.isdigit() for item in array.tolist()
-    )
+    texts = [item for item in array.tolist() if not is_missing(item)]
+    if not texts or not all(isinstance(item, str) for item in texts):
+        return False
+    return len(texts) > 3 or not all(map(str.isdigit, texts))  # three numerals are likely counts
 
 
 def _padded(rows: Sequence[Any]) -> Floats:

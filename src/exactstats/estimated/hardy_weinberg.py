@@ -191,7 +191,9 @@ def hardy_weinberg_test(
 
 def _walk(test: LocusTest, budget: Budget) -> PValue:
     """Two alleles. The walk spans the data, their mirror image and the bulk of the law."""
-    steps = 2 * abs(test.heterozygotes - test.expected_heterozygotes) + 5 * math.sqrt(test.n)
+    steps = 2 * abs(test.heterozygotes - test.expected_heterozygotes) + 10 * math.sqrt(
+        test.least_expected() + 9
+    )
     budget.spend(work := _STEP_WORK * min(steps, test.copies.min() / 2 + 1), "the exact sum")
     out = np.empty((4, 1))
     row, spec = test.observed[None], test.statistic.spec

@@ -11,7 +11,7 @@ import numpy as np
 
 from exactstats._common import arguments
 from exactstats._common.errors import Message
-from exactstats._common.types import Floats
+from exactstats._common.types import Floats, Ints
 
 TINY = 1e-300
 """The least chance that a class of several values is given, so that its log is finite."""
@@ -125,19 +125,25 @@ def unbounded(value: float, parameter: Parameter) -> float:
     return gaps[0] - gaps[1] if len(gaps) == 2 else gaps[0] if gaps else value
 
 
-def log_chances(law: Any, discrete: bool, begin: Floats, end: Floats) -> Floats:
-    """The log chance of each class from `begin` up to, but without, `end`."""
+def log_chances(
+    law: Any, discrete: bool, begin: Floats, end: Floats, sample: Ints | None = None
+) -> Floats:
+    """The log chance of each class from `begin` up to, but without, `end`. Classes of one `sample`
+    have one law, so that neighbours can share the cdf at their common edge."""
     logs = np.empty(len(begin))
     single = (end - begin == 1) & discrete
     if single.any():
         logs[single] = law.where(single).logpmf(begin[single])
     if not single.all():
-        wide, begin, end = law.where(~single), begin[~single] - discrete, end[~single] - discrete
-        chance = wide.cdf(begin)
-        upper = chance > 0.5  # there a difference of the cdf would lose its digits
-        chance[~upper] = wide.where(~upper).cdf(end[~upper]) - chance[~upper]
-        above = wide.where(upper)
-        chance[upper] = above.sf(begin[upper]) - above.sf(end[upper])
+        law, before, last = law.where(~single), begin[~single] - discrete, end[~single] - discrete
+        through, alone = law.cdf(last), np.append(True, before[1:] != last[:-1])
+        if sample is not None:
+            alone[1:] |= np.diff(sample[~single]) != 0
+        below = np.roll(through, 1)
+        below[alone] = law.where(alone).cdf(before[alone])
+        chance = through - below
+        if (far := (chance < 1e-3) & (below > 0.5)).any():  # the difference has lost digits
+            chance[far] = law.where(far).sf(before[far]) - law.where(far).sf(last[far])
         logs[~single] = np.log(np.maximum(chance, TINY))
     return logs
 
@@ -242,7 +248,7 @@ def _shapes(dist: Any) -> dict[str, Parameter]:
 def _read_known(
     law: str, known: dict[Any, Any], parameters: dict[str, Parameter]
 ) -> dict[str, float]:
-    read = {}
+    read: dict[str, float] = {}
     for name, value in known.items():
         if name not in parameters:
             raise ValueError(
@@ -251,11 +257,12 @@ def _read_known(
         if value is None:  # asks for an estimate
             continue
         low, high, whole = parameters[name]
-        read[name] = number = arguments.number(f"{law}'s {name}", value)
+        number = arguments.number(f"{law}'s {name}", value)
         empty = number == 0 and name in ("n", "scale")
         if empty or not low <= number <= high or (whole and number != round(number)):
             raise ValueError(
                 f"{law}'s {name}={value!r} is out of range; pass a {'whole ' * whole}number "
                 f"between {low:g} and {high:g}"
             )
+        read[name] = int(number) if whole else number
     return read
