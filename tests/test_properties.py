@@ -32,7 +32,11 @@ def arguments(seed, relabel=False):
     table = rng.multinomial(n, np.full(12, 1 / 12)).reshape(2, 3, 2)
     series, share, theta = rng.permutation(np.arange(n) % 3 == 0), rng.uniform(0.3, 0.7), 0.4
     truth = rng.dirichlet(np.ones(4)).reshape(2, 2)
+    states, pairs = rng.permutation(np.arange(14) % 3), rng.integers(1, 7, (3, 3))
+    strata, genotypes = rng.integers(1, 6, (2, 2, 3)), rng.integers(1, 20, 3)
     if relabel:
+        states, pairs = (states + 1) % 3, pairs[::-1, ::-1]
+        strata, genotypes = strata[::-1, ::-1, [1, 2, 0]], genotypes[::-1]
         p, q, x = (np.roll(values, 1) for values in (p, q, x))
         table, truth = table[::-1, [2, 0, 1]], truth[::-1]
         series, share = ~series, 1 - share
@@ -52,6 +56,15 @@ def arguments(seed, relabel=False):
         "runs_power": ([n, share, theta], {}),
         "runs_sample_size": ([share, theta], {}),
         "independence_test": ([table[:, :, 0] + 1], {"lambda_": lam}),
+        "fisher_exact": ([table[:, :, 0] + 1], {}),
+        "chi2_contingency_exact": ([table[:, :, 0] + 1], {"lambda_": lam}),
+        "stratified_test": ([strata], {"test": ("association", "homogeneity")[seed % 2]}),
+        "trend_test": ([pairs], {}),
+        "symmetry_test": ([pairs], {"lambda_": lam}),
+        "goodness_of_fit_exact": (["binom"], {"counts": genotypes, "known_params": {"n": 2}}),
+        "hardy_weinberg_test": ([genotypes], {}),
+        "markov_test": ([states, seed % 2], {"lambda_": lam}),
+        "exceedance_test": ([series ^ relabel, 0.1], {}),
         "penalized_loglinear_test": ([*MODELS, table], {"lambda_": lam}),
         "loglinear_anova": ([*MODELS, None], {"data": table}),
         "loglinear_power": ([n // 2, truth, [[0], [1]]], {}),

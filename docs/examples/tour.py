@@ -26,7 +26,6 @@ def leading(numbers, digits):
     return Counter(int(str(number)[:digits]) for number in numbers)
 
 
-print("The kernels compile on first use, which takes some seconds; later runs start at once.\n")
 print(f"{'':<50}{'p-value':>10}  {'method':<12}{'usual':>10}")
 
 # Mendel (1866): round yellow, wrinkled yellow, round green and wrinkled green seeds.
@@ -46,9 +45,26 @@ factorials = [math.factorial(k) for k in range(4, 154)]
 result = es.power_divergence_exact(leading(factorials, 2), p=benford(2), lambda_=0)
 show("First two digits of 4! to 153! (90 cells)", result)
 
-show("Are the runs in HHHHHTTTTTHHHHTT random?", es.runs_test_markov("HHHHHTTTTTHHHHTT"))
+# Bortkiewicz (1898): corps-years with 0 to 4 deaths by horse kick. The genotypes are made up.
+kicks = [109, 65, 22, 3, 1]
+show("Are deaths by horse kick Poisson?", es.goodness_of_fit_exact("poisson", counts=kicks))
+show("Hardy-Weinberg, with a rare allele", es.hardy_weinberg_test([96, 3, 1]))
+
+# Fisher (1935): eight cups of tea. The rest are made up.
+show("The lady tasting tea, Fisher's test", es.fisher_exact([[3, 1], [1, 3]]))
 table = [[3, 0, 2, 5], [1, 4, 0, 2], [0, 2, 6, 1]]
 show("Independence in a sparse 3 x 4 table", es.independence_test(table))
+centres = [[[3, 1], [2, 5]], [[4, 1], [2, 4]], [[5, 2], [1, 6]]]
+show("A trial in three centres, Mantel-Haenszel", es.stratified_test(centres))
+show("A trend over four doses", es.trend_test([[50, 49, 47, 44], [0, 1, 3, 6]]))
+show("Before and after, McNemar", es.symmetry_test([[20, 9], [2, 15]]))
+cube = [[[5, 0], [1, 3]], [[0, 2], [6, 8]]]
+show("A log-linear model", es.penalized_loglinear_test([[0, 1], [2]], data=cube))
+
+show("Are the runs in HHHHHTTTTTHHHHTT random?", es.runs_test_markov("HHHHHTTTTTHHHHTT"))
+show("Does the weather depend on the day before?", es.markov_test("SSSSCCRRRCSSSC"))
+days = [day in (40, 41, 150, 230) for day in range(250)]
+show("A year's backtest of a 1% value at risk", es.exceedance_test(days, 0.01))
 
 dist = es.power_divergence_dist(200, benford(2), lambda_=0, method="bounded")
 size = dist.asymptotic_size(0.05)
