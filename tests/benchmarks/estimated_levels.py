@@ -2,9 +2,9 @@
 
     python -m tests.benchmarks.estimated_levels [--full]
 
-The usual test is Pearson's, on the same cells and fit, with its chi-square limit. The conditional
-tests run as by default. A bootstrap takes 99 draws, which does not change its level. There are 100
-trials a row, or 1,000 with --full, for a standard error of 0.7 points.
+The usual test is Pearson's with its chi-square limit, unpooled but that the largest value seen takes
+in the tail. The conditional tests run as by default. A bootstrap takes 99 draws, which does not
+change its level. A row has 100 trials; with --full 2,000, or 1,000 for a bootstrap.
 """
 
 import sys
@@ -13,6 +13,7 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtrc
 
 import exactstats as es
 from tests.benchmarks.timing import print_table
@@ -53,23 +54,30 @@ BOOTSTRAPPED = {
 }
 
 
-def rates(name, n, trials):
-    rejected = np.zeros(2)
+def usual_pvalue(result):
+    observed, expected = result.observed.to_numpy(), result.expected.to_numpy().copy()
+    estimated = len(getattr(result, "estimates", ()))
+    if estimated and len(observed) > result.df + 1 + estimated:  # a last row for what was not seen
+        expected[-2] += expected[-1]
+        observed, expected = observed[:-1], expected[:-1]
+    return chdtrc(result.df, ((observed - expected) ** 2 / expected).sum()) if result.df else 1.0
+
+
+def rates(name, n, full):
+    conditional, rejected = name in CONDITIONAL, np.zeros(2)
+    trials = 100 if not full else 2000 if conditional else 1000
     for _ in range(trials):
-        if name in CONDITIONAL:
-            test, method = CONDITIONAL[name](n), "auto"
-        else:
-            test, method = BOOTSTRAPPED[name](n), es.ParametricBootstrap(99, rng)
-        results = test(method=method), test(lambda_="pearson", method="asymptotic")
-        rejected += [result.pvalue <= 0.05 for result in results]
+        method = "auto" if conditional else es.ParametricBootstrap(99, rng)
+        result = (CONDITIONAL | BOOTSTRAPPED)[name](n)(method=method)
+        rejected += np.array([result.pvalue, usual_pvalue(result)]) <= 0.05
     return [f"{100 * count / trials:.1f}" for count in rejected]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", es.ApproximationWarning)
-    trials = 1000 if "--full" in sys.argv else 100
+    full = "--full" in sys.argv
     rows = (
-        [name, *rates(name, 20, trials), *rates(name, 200, trials)]
+        [name, *rates(name, 20, full), *rates(name, 200, full)]
         for name in CONDITIONAL | BOOTSTRAPPED
     )
     print_table(["Null", "n = 20", "usual", "n = 200", "usual"], rows)

@@ -244,6 +244,7 @@ def test_other_laws(law, known, bins):
     result = fit(law.dist.name, data=data, **options)
     assert (result.method, result.observed.sum()) == ("bootstrap", 300)
     assert result.pvalue > 0.02
+    assert result.observed.index.is_unique
     assert result.expected.sum() == close(300, rel=1e-7)
     if bins is None:  # nothing near is likelier
         best = law.dist.logpmf(data, **result.params).sum()

@@ -188,6 +188,8 @@ def test_forms_of_a_locus():
         (pd.DataFrame([[1, 2], [2, 5]], [*"AB"], [*"AB"]), {}, "twice"),
         ([[1], [2, 3], [4, 5]], {}, "rows of 1, 2, 2"),
         ([[1], [math.nan, 3]], {}, "nan"),
+        ({"WT": 3, "HT": 5, "MT": 2}, {}, "label 'WT'"),
+        ({"G1": 3, "G2": 5, "G3": 2}, {}, "label 'G1'"),
         ({"red": 3, "pink": 5, "white": 2}, {}, "label 'red'"),
         ({"AA": 3, "AG": 5, "NN": 2}, {}, "'NN', which stands for no call"),
         (["0/0", "0/1", "./."], {}, "no call"),

@@ -15,6 +15,7 @@ from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._input.numbers import MAX_COUNT
 from exactstats.estimated.bootstrap import Refitted, rough_fit
 from exactstats.estimated.ladder import Conditional, ladder
 from exactstats.estimated.laws import (
@@ -203,6 +204,8 @@ class Fit:
             )
         if self.sample.values is None:
             return "counts by class hide the sum of the values, which an exact test needs"
+        if (self.sample.values - family.support[0]) @ self.sample.counts > MAX_COUNT:
+            return "the sum of the values is over 2**53"
         return ""
 
     def limit(self) -> PValue:
@@ -279,11 +282,11 @@ def _given_law(
     if cuts is None:
         reach = _reach(family, sample.n)
         cuts = np.arange(reach[0], reach[1]) + 1
-    chances = np.exp(log_chances(law, family.discrete, *limits(cuts, support, family.discrete)))
+    logs = log_chances(law, family.discrete, *limits(cuts, support, family.discrete))
     fit = Fit(family, sample, statistic, reach)
     test = power_divergence_exact(
         sample.in_classes(cuts),
-        p=np.where(chances > 0, np.maximum(chances, TINY), 0),
+        p=np.where(logs > -math.inf, np.maximum(np.exp(logs), TINY), 0),
         lambda_=statistic.lam,
         method=method,
         workers=workers,
@@ -291,7 +294,7 @@ def _given_law(
     )
     names = PValue.certain(1.0, "exact").fields()
     fields = {name: getattr(test, name) for name in names} | {"pvalue": float(test.pvalue)}
-    if method == "asymptotic":
+    if test.method == "asymptotic":
         limit = chi_square_tail(float(test.statistic), fit.df)  # tiny cells add no freedom
         fields = PValue.asymptotic(*map(float, limit)).fields()
     return _result(fit, float(test.statistic), {}, law, fields)
@@ -318,6 +321,7 @@ def _result(
     family, cuts = fit.family, fit.shown[0]
     ends = limits(cuts, family.support, family.discrete)
     values = family.known | estimates
+    chances = law if isinstance(law, Series) else np.exp(log_chances(law, family.discrete, *ends))
     return FittedLawResult(
         t,
         **fields,
@@ -327,8 +331,6 @@ def _result(
         _discrete=family.discrete,
         _limits=ends,
         _counts=fit.sample.in_classes(cuts),
-        _chances=law
-        if isinstance(law, Series)
-        else np.exp(log_chances(law, family.discrete, *ends)),
+        _chances=chances,
         _title=f"Fit of the {family.name} law ({fit.statistic.title})",
     )

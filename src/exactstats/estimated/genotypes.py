@@ -161,6 +161,7 @@ def _table_labels(values: Floats, labels: tuple[Labels, ...] | None) -> list[lis
     other; None if it may be markers by genotypes."""
     numbered = [str(i + 1) for i in range(len(values))]
     rows, columns = ([str(label) for label in axis] for axis in labels or (numbered, numbered))
+    # A frame that was never labelled has 0, 1, 2, ... on both axes, and is no crosstab.
     named_rows = labels is not None and rows != [str(i) for i in range(len(values))]
     shared = labels is not None and set(rows) & set(columns)
     if shared and (named_rows or not is_pandas(labels and labels[0], "RangeIndex")):
@@ -229,7 +230,8 @@ def _pairs(labels: list[Any]) -> list[Pair]:
         return [_THREE[int(text[-1])] for text in texts]
     for prefix in (0, shared, max(texts, default="")[:shared].rfind("_") + 1):  # as of "n_AA"
         found = [pair for text in texts if (pair := _split(text[prefix:]))]
-        if len(found) == len(texts):
+        # Three labels of four or more alleles, such as WT, HT and MT, are names and not pairs.
+        if len(found) == len(texts) and not _are_names(texts, found):
             return found
     stray = next((text for text in texts if _split(text) is None), texts[0])
     cause = f"genotypes has the label {stray!r}, in which two alleles cannot be told apart"
@@ -237,11 +239,19 @@ def _pairs(labels: list[Any]) -> list[Pair]:
     raise ValueError(Message(cause, way, r=way))
 
 
+def _are_names(texts: list[str], pairs: list[Pair]) -> bool:
+    alleles = {allele for pair in pairs for allele in pair}
+    letters = all(len(text) == 2 and text.isalpha() for text in texts)
+    mixed = all(one != other for one, other in pairs)
+    return len(texts) == 3 and letters and mixed and len(alleles) > 3 and alleles != set("ACGT")
+
+
 def _split(text: str) -> Pair | None:
     for pattern in (
         r"([^/|]+?)\s*[/|]\s*([^/|]+)",
         r"(\w+)[ :,-](\w+)",
-        r"(\S)(\S)",
+        r"(\d)(\d)",
+        r"([^\d\s])([^\d\s])",
         r"(\D\d+)(\D\d+)",
     ):
         if found := re.fullmatch(pattern, text):

@@ -80,6 +80,7 @@ class EstimatedResult(Result):
         ax, places = axes_for(ax), np.arange(len(table))
         top, length = np.sqrt(table["expected"].to_numpy()), np.sqrt(table["observed"].to_numpy())
         deviant = (table["adjusted_pvalue"] < 0.05).to_numpy()
+        ax.use_sticky_edges = False
         ax.axhspan(-1, 1, color="C0", alpha=0.1, lw=0)  # a root count's standard error is 1/2
         ax.axhline(0, color="0.3", lw=0.8)
         for chosen, color, label in ((~deviant, "0.72", "observed"), (deviant, "C3", "deviant")):
@@ -92,9 +93,8 @@ class EstimatedResult(Result):
         names = [as_text(label) for label in table.index[::every]]
         crowded = len(names) * max(map(len, names)) > 60
         ax.set_xticks(places[::every], names, rotation=90 if crowded else 0)
-        ax.use_sticky_edges = False
         ax.set(xlabel=self._cell_name, ylabel="square root of count")
-        ax.legend()
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
         return ax
 
     def _axes(self) -> list[tuple[Any, Any]]:
@@ -137,8 +137,8 @@ class FittedLawResult(EstimatedResult):
         (begin, end), chances = self._limits, self._chances
         if not isinstance(chances, np.ndarray):
             chances = np.exp(log_chances(chances, True, begin, end))
-        name = _whole_class if self._discrete else "[{:.6g}, {:.6g})".format
-        return list(map(name, begin, end)), self._counts, self._counts.sum() * chances
+        labels = list(map(_whole_class, begin, end)) if self._discrete else _intervals(begin, end)
+        return labels, self._counts, self._counts.sum() * chances
 
     def _table(self) -> dict[str, Any]:
         return super()._table() | self.estimates
@@ -146,6 +146,15 @@ class FittedLawResult(EstimatedResult):
     def _lines(self) -> dict[str, str]:
         fitted = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())
         return ({"estimates": fitted} if fitted else {}) | super()._lines()
+
+
+def _intervals(begin: Floats, end: Floats) -> list[Any]:
+    """The classes' labels, with digits enough to show a hundredth of the narrowest."""
+    edges = np.append(begin, end[-1])
+    finite = edges[np.isfinite(edges)]
+    spread = abs(finite).max() / np.diff(finite).min() if len(finite) > 1 else 10.0
+    digits = min(max(math.ceil(math.log10(spread)) + 3, 4), 17)
+    return [f"[{a:.{digits}g}, {b:.{digits}g})" for a, b in zip(begin, end, strict=True)]
 
 
 def _whole_class(begin: float, end: float) -> int | str:
