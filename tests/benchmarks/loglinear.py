@@ -108,8 +108,10 @@ def costly_calls():
                 warnings.simplefilter("ignore", ApproximationWarning)
                 return penalized_loglinear_test(fit)
 
-        ours, peer = seconds(call, 0), seconds(partial(fit_glm, counts, exog), 0.1)
-        rows.append([name, call().method, duration(ours), f"{ours / peer:,.0f}", "at most 2,000"])
+        ran, began = call().method, time.perf_counter()
+        call()
+        ours, peer = time.perf_counter() - began, seconds(partial(fit_glm, counts, exog), 0.05)
+        rows.append([name, ran, duration(ours), f"{ours / peer:,.0f}", "at most 2,000"])
     print_table(["A default call", "What ran", "Time", "In GLM fits", "Target"], rows)
 
 
@@ -129,7 +131,8 @@ def large_tables():
                 warnings.simplefilter("ignore", ApproximationWarning)
                 return penalized_loglinear_test(ALL_PAIRS, data=table, method=method)
 
-        ours, auto = (seconds(lambda m=m: call(m), 0) for m in ("asymptotic", "auto"))
+        ours, began = seconds(partial(call, "asymptotic"), 0), time.perf_counter()
+        ran, auto = call("auto").method, time.perf_counter() - began
         began = time.perf_counter()
         fit_glm(table.ravel(), exog)
         peer = time.perf_counter() - began
@@ -146,7 +149,7 @@ def large_tables():
                 f"{duration(peer)}, {memory[1]:.0f} MiB",
                 f"{ours / peer:.3f}, {memory[0] / memory[1]:.3f}",
                 "at most 3",
-                f"{call('auto').method}, {duration(auto)}",
+                f"{ran}, {duration(auto)}",
             ]
         )
     header = ["10x10x10x10, all two-way terms", "Statistic and df", "GLM", "Ratios", "Target"]

@@ -60,7 +60,7 @@ def effects(rng, shape, margins, spread):
 
 
 def default_test(name, table, draws=None, seed=0):
-    """The default test, with its rungs and its budget, but perhaps with fewer draws."""
+    """The default test; or a thrifty one, which lists fewer tables and takes only so many draws."""
     shape, _, null, full, _ = DESIGNS[name]
     if "independence_test" in name:
         fewer = MonteCarloMethod(n_resamples=draws, rng=seed) if draws else "auto"
@@ -68,7 +68,9 @@ def default_test(name, table, draws=None, seed=0):
     impossible = np.eye(shape[0], dtype=bool) if "diagonal" in name else None
     settings = Settings.read(0, 0.75, 0, False, "auto", 1, False)
     if draws:
-        settings = replace(settings, plan=replace(settings.plan, n_resamples=draws, seed=seed))
+        listing, *rest = settings.ladder
+        plan = replace(settings.plan, n_resamples=draws, seed=seed)
+        settings = replace(settings, plan=plan, ladder=(replace(listing, effort=0.03), *rest))
     return settings.test(read_problem([null, full], Data(table, structural_zeros=impossible)))[0]
 
 

@@ -73,6 +73,7 @@ def test_the_statistic_is_the_deviance_of_the_pooled_rows():
     assert cells.expected.tolist() == close(list(grouped.mu * grouped.model.n_trials), 1e-8)
     studentized = grouped.get_influence().resid_studentized
     assert cells.adjusted_residual.tolist() == close(list(studentized), 1e-6)
+    assert (result.cells().pvalue.groupby("pattern").nunique() == 1).all()
     assert result.null_fit.params["dose"] == close(grouped.params["dose"], 1e-7)
     steps = loglinear_anova(logit("y ~ 1"), logit("y ~ dose"), logit("y ~ dose + sex"), None)
     assert steps.df.tolist() == [1, 1, 3]

@@ -208,3 +208,23 @@ def test_conditional_independence_is_bounded():
     assert bounded.pvalue_bounds[0] <= exact.pvalue <= bounded.pvalue_bounds[1]
     with pytest.raises(ValueError, match="bounds need an unpenalized test"):
         run(CONDITIONAL, data=table, method="bounded")
+
+
+@pytest.mark.filterwarnings("ignore:the null's covariates are so fine")
+@pytest.mark.parametrize("seed", range(30))
+def test_random_scores_are_listed_as_by_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    shape, margins = [((6,), [[]]), ((3, 3), SIDES), ((4, 2), [[0]]), ((2, 2, 2), INDEPENDENT)][
+        seed % 4
+    ]
+    margins, cells = oracle.indicators(shape, margins), math.prod(shape)
+    scores = rng.integers(-2, 3, (cells, 1 + seed % 3 // 2))
+    counts, exposure = rng.multinomial(4, np.ones(cells) / cells) + 1, rng.integers(1, 4, cells)
+    null = np.c_[margins, scores]
+    fitted = oracle.fit(null, counts, exposure, None)
+    law = oracle.scored_fibre(margins, scores, counts, exposure.tolist())
+    wanted = oracle.tails(law, lambda y: oracle.divergence(y, fitted, 1, None), counts)
+    model = poisson(counts, np.c_[margins, scores * 0.3 + 1.7])
+    model.exposure = np.log(exposure)
+    result = run(model, lambda_=1, penalty=None, method="exact")
+    assert (result.pvalue, result.midpvalue) == close(wanted, 1e-9)

@@ -79,7 +79,7 @@ def penalized_loglinear_test(
         With margins and a long frame, the column of counts. One called count, freq, n or size is
         found without it.
     axes : list of names, or dict from name to levels, optional
-        Labels for an array.
+        Labels for an array; for a long frame, the columns that classify its rows.
     method : str, ExactMethod, BoundedMethod, MonteCarloMethod or ParametricBootstrap
         "exact" lists the tables with the null's sufficient statistics, and "monte-carlo" samples
         them; both hold the level. "bootstrap" draws from the null's maximum-likelihood fit, and
@@ -193,7 +193,8 @@ def fitted_independence(
 
 
 def _read(models: Sequence[Any], given: Data) -> Problem:
-    return (read_binomial if any(map(is_binomial, models)) else read_problem)(models, given)
+    binomial = any(map(is_binomial, models)) and all(model is not None for model in models[:-1])
+    return (read_binomial if binomial else read_problem)(models, given)
 
 
 @dataclass(frozen=True)

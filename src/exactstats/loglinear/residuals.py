@@ -13,7 +13,7 @@ import numpy as np
 from exactstats._common.errors import TooLargeError
 from exactstats._common.types import Floats
 from exactstats._input.tables import Table
-from exactstats.loglinear.designs import MarginDesign
+from exactstats.loglinear.designs import BinomialDesign, MarginDesign
 from exactstats.loglinear.fitting import Fit
 from exactstats.tables.cells import cell_pvalues
 
@@ -25,6 +25,9 @@ def cell_tests(table: Table, fit: Fit) -> tuple[Floats, Floats]:
     leverage, means = _leverages(table, fit), fit.likeliest
     residuals = (table.counts - means) / np.sqrt(means * (1 - leverage))
     design = fit.design.on(fit.face)
+    if isinstance(design, BinomialDesign):  # a pattern is one test, and its rarer outcome the guide
+        rarer = np.repeat(means.reshape(-1, 2).argmin(axis=1) + np.arange(0, len(means), 2), 2)
+        return residuals, _approximate_pvalues(table.counts, means, leverage)[rarer]
     if not (isinstance(design, MarginDesign) and design.strata and np.ptp(table.offsets) == 0):
         return residuals, _approximate_pvalues(table.counts, means, leverage)
     pvalues = np.full(len(means), math.nan)

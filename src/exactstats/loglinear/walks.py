@@ -18,6 +18,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.ladder import Answer
+from exactstats._common.methods import DRAWS
 from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval
 from exactstats._common.sampling import piece_size
 from exactstats._common.types import Bools, Floats
@@ -30,7 +31,7 @@ PIECES = 16
 
 # Tuning. Between draws the chain takes so many steps for each dimension of the fibre ...
 _FEWEST_STEPS, _MOST_STEPS = 0.5, 12
-_PATH_STEPS = 5e6  # ... and within those, so many in all
+_PATH_STEPS = 5e6  # ... and within those, so many in all for the usual number of draws
 _STEP_WORK = 100
 _FEWEST_EFFECTIVE = 100
 
@@ -47,7 +48,7 @@ def walked_pvalue(
     budget.require(0.0, fibre.lattice.memory, "the moves between tables")
     budget.spend(fibre.lattice.work, "finding moves between tables")
     draws = budget.draws(each + _STEP_WORK * _FEWEST_STEPS * dimensions)
-    steps = min(_PATH_STEPS / draws, (budget.left / draws - each) / _STEP_WORK)
+    steps = min(_PATH_STEPS / min(draws, DRAWS), (budget.left / draws - each) / _STEP_WORK)
     thin = math.ceil(min(max(steps, _FEWEST_STEPS * dimensions), _MOST_STEPS * dimensions))
     rows = piece_size(each + _STEP_WORK * thin, fibre.cells)
 
@@ -58,9 +59,8 @@ def walked_pvalue(
     def arm(count: int) -> Iterator[float]:
         blocks = fibre.walk(rng, count, thin, rows)
         while batch := list(islice(blocks, 1 if budget.workers == 1 else PIECES)):
-            for block, values in zip(
-                batch, run_tasks(comparison, batch, budget.workers), strict=True
-            ):
+            statistics = run_tasks(comparison, batch, budget.workers)
+            for block, values in zip(batch, statistics, strict=True):
                 moved[(block != fibre.counts).any(axis=0)] = True
                 bar.advance(len(block))
                 yield from values.tolist()
