@@ -2,9 +2,9 @@
 
     python -m tests.benchmarks.estimated_levels [--full]
 
-The usual test is Pearson's with its chi-square limit, unpooled but that the largest value seen takes
-in the tail. The conditional tests run as by default. A bootstrap takes 99 draws, which does not
-change its level. A row has 100 trials; with --full 2,000, or 1,000 for a bootstrap.
+The usual test is Pearson's with its chi-square limit, unpooled but that the largest value seen
+takes in the tail. The conditional tests run as by default. A bootstrap takes 99 draws. A row has
+100 trials; with --full 2,000, or 1,000 for a bootstrap.
 """
 
 import sys

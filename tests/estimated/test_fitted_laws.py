@@ -85,6 +85,15 @@ def test_far_tails(data, lam):
         assert fit("poisson", data=data, lambda_=lam).pvalue == close(right, rel=1e-9)
 
 
+@pytest.mark.parametrize("counts", [[900, 3, 700], [2, 3000, 40], [5000, 9000, 5200], [1, 0, 9999]])
+@pytest.mark.parametrize("lam", [0, 1, -0.5])
+def test_two_trials_are_two_alleles(counts, lam):
+    result = fit("binom", counts=counts, known_params={"n": 2}, lambda_=lam)
+    walked = es.hardy_weinberg_test(counts, lambda_=lam)
+    assert result.method == walked.method == "exact"
+    assert (result.statistic, result.logpvalue) == close((walked[0], walked.logpvalue), rel=1e-10)
+
+
 def test_an_outlier_whose_expected_count_underflows():
     data = np.array([0] * 400 + [1] * 300 + [2] * 100 + [400])
     values, counts = np.unique(data, return_counts=True)
