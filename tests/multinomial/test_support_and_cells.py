@@ -79,3 +79,22 @@ def test_the_plot_shows_the_counts():
     assert [bar.get_height() for bar in ax.patches] == [3, 3, 3]
     assert ax.lines[0].get_ydata().tolist() == [7, 0, 2]
     assert [label.get_text() for label in ax.get_xticklabels()] == ["x", "y", "z"]
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_plot_follows_the_null_and_marks_what_deviates(as_frame):
+    import matplotlib.pyplot as plt
+
+    benford = {d: np.log10(1 + 1 / d) for d in range(10, 100)}
+    digits = np.random.default_rng(0).choice(list(benford), 600, p=list(benford.values()))
+    counts = pd.Series([*digits, *[49] * 20], name="digits").value_counts()
+    result = es.chisquare_exact(
+        counts.to_frame() if as_frame else counts.iloc[:-1], p=benford, method="asymptotic"
+    )
+    ax = result.plot()
+    heights = np.array([bar.get_height() for bar in ax.patches])
+    assert heights / heights.sum() == close(list(benford.values()))
+    assert [(text.get_text(), text.xy[0]) for text in ax.texts] == [("49", 39)]
+    assert ax.containers[-1].lines[0].get_xdata().tolist() == [39]
+    assert ax.get_xlabel() == "digits"
+    plt.close(ax.figure)

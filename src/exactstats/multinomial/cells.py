@@ -12,12 +12,14 @@ from exactstats._common.adjustments import adjusted
 from exactstats._common.errors import Message
 from exactstats._common.plots import as_text, axes_for
 from exactstats._common.pvalues import binomial_interval
+from exactstats._input.labels import keys_of
 from exactstats.multinomial.counts import Counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TICKS = 40
+_MOST_NAMED = 15
 
 
 def cell_table(counts: Counts, confidence_level: float, adjust: str | None) -> pd.DataFrame:
@@ -57,21 +59,49 @@ def plot_cells(counts: Counts, ax: "Axes | None", confidence_level: float) -> "A
         raise ValueError(
             f"the result holds {counts.layout.tests} tests, and a plot shows one; test one row"
         )
-    table = cell_table(counts, confidence_level, None)
+    table = _in_null_order(cell_table(counts, confidence_level, "holm"), counts)
     ax, places = axes_for(ax), np.arange(len(table))
     few = len(table) <= _MOST_TICKS
     ax.bar(places, table["expected"], 0.8 if few else 1, color="0.82", label="expected")
-    spread = [table["observed"] - table["low"], table["high"] - table["observed"]]
-    label = f"observed, with {100 * confidence_level:g}% interval"
-    size = 5 if few else 2
-    ax.errorbar(places, table["observed"], spread, fmt="o", ms=size, lw=size / 4, label=label)
+    deviates = table["adjusted_pvalue"].to_numpy() < 1 - confidence_level
+    for chosen, color, size, label in (
+        (
+            places >= 0,
+            "C0",
+            5 if few else 2,
+            f"observed, with {100 * confidence_level:g}% interval",
+        ),
+        (deviates, "C3", 5 if few else 4, f"deviates (Holm's p < {1 - confidence_level:.2g})"),
+    ):
+        if chosen.any():
+            x, low, high = table[["observed", "low", "high"]].to_numpy()[chosen].T
+            style: Any = {"fmt": "o", "color": color, "ms": size, "lw": size / 4, "label": label}
+            ax.errorbar(places[chosen], x, [x - low, high - x], **style)
+    names = list(map(as_text, table.index))
     step = 1 if few else math.ceil(len(table) / 10)
-    names = [as_text(name) for name in table.index[::step]]
-    crowded = len(names) * max(map(len, names), default=0) > 60
-    ax.set_xticks(places[::step], names, rotation=90 if crowded else 0)
-    ax.set(xlabel=as_text(table.index.name or "category"), ylabel="count")
+    crowded = len(names[::step]) * max(map(len, names[::step]), default=0) > 60
+    ax.set_xticks(places[::step], names[::step], rotation=90 if crowded else 0)
+    if not few:  # most cells have no tick, so those that deviate most are named where they stand
+        worst = np.argsort(table["pvalue"].to_numpy(), kind="stable")[:_MOST_NAMED]
+        for k in worst[deviates[worst]].tolist():
+            top = (k, table["high"].iloc[k])
+            ax.annotate(names[k], top, (0, 2), textcoords="offset points", ha="center", color="C3")
+        ax.margins(y=0.1)
+    name = table.index.name if counts.cell_name is None else counts.cell_name
+    ax.set(xlabel=as_text("category" if name is None else name), ylabel="count")
     ax.legend()
     return ax
+
+
+def _in_null_order(table: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+    """One test's cells as a labelled null lists them; without one, numbers in their own order."""
+    if counts.layout.others and len(counts.layout.axes) == 1:
+        table = table.droplevel(list(range(len(counts.layout.others))))
+    if counts.null_labels is not None:
+        places = {key: k for k, key in enumerate(keys_of(counts.null_labels))}
+        order = [places.get(key, len(places)) for key in keys_of(table.index)]
+        return table.iloc[np.argsort(order, kind="stable")]
+    return table.sort_index() if table.index.dtype.kind in "iuf" else table
 
 
 def _index(counts: Counts) -> "pd.Index[Any]":

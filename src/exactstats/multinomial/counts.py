@@ -48,6 +48,8 @@ class Counts:
         expected.
     eps
         The relative precision of the weights.
+    null_labels, cell_name
+        For a plot: the cells in the order of a labelled null, and what the cells are called.
     """
 
     observed: Floats
@@ -63,6 +65,8 @@ class Counts:
     eps: float
     layout: Layout
     labels: tuple[Labels, ...] | None
+    null_labels: Labels | None = None
+    cell_name: Any = None
 
     def expected(self, rows: Any = slice(None)) -> Floats:
         """The expected counts of the given tests."""
@@ -143,9 +147,18 @@ def read_counts(
             raise ValueError(_totals_differ(n[unmatched][0], mass[unmatched][0], rtol))
     result = Counts(
         observed, weights, n, scale, cells, t, ordinary, fractional, unmatched, impossible, eps,
-        layout, labels,
+        layout, labels, *(() if labels is None else _for_plot(given, given_null, layout)),
     )  # fmt: skip
     return result if statistic.phi is None else replace(result, t=result.total_scores(statistic))
+
+
+def _for_plot(counts: Numbers, null: Numbers | None, layout: Layout) -> tuple[Labels | None, Any]:
+    """The null's labels, if it is one vector, and the name that either side gives the cells."""
+    stated = null.labels[0] if null is not None and null.labels and len(null.labels) == 1 else None
+    own = counts.labels or ()
+    named = [own[axis] for axis in layout.axes if len(own) == len(layout.full)] + [stated]
+    names = [name for labels in named if (name := getattr(labels, "name", None)) is not None]
+    return stated, names[0] if names and len(layout.axes) == 1 else None
 
 
 def null_precision(null: Numbers) -> float:

@@ -111,7 +111,11 @@ class GoodnessOfFitResult(Result):
         return cell_table(self._counts, confidence_level, adjust)
 
     def plot(self, ax: "Axes | None" = None, confidence_level: float = 0.95) -> "Axes":
-        """Draw one test's observed counts, with their intervals, against the expected ones."""
+        """Draw one test's observed counts, with their intervals, against the expected ones.
+
+        The cells follow a labelled null. Those whose Holm-adjusted p-value is below
+        ``1 - confidence_level`` are red.
+        """
         from exactstats.multinomial.cells import plot_cells
 
         return plot_cells(self._counts, ax, confidence_level)
