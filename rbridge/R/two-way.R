@@ -12,7 +12,7 @@ independence_test <- function(x, y = NULL, lambda = "pearson", method = "auto", 
 
 chi2_contingency_exact <- function(x, y = NULL, correct = TRUE, lambda = "pearson",
                                    method = "auto", margin = NULL, data = NULL, subset = NULL,
-                                   na.rm = TRUE, workers = 1, progress = NULL, ...) {
+                                   na.rm = TRUE, ..., workers = 1, progress = NULL) {
   names <- c(x = name_of(substitute(x)), y = name_of(substitute(y)))
   table <- read_tables(x, y, margin, data, substitute(subset), na.rm, names)
   options <- keywords(
@@ -27,13 +27,17 @@ chi2_contingency_exact <- function(x, y = NULL, correct = TRUE, lambda = "pearso
 
 fisher_exact <- function(x, y = NULL, alternative = c("two.sided", "greater", "less"), or = 1,
                          conf.int = TRUE, conf.level = 0.95, method = "auto", margin = NULL,
-                         data = NULL, subset = NULL, na.rm = TRUE, workers = 1, progress = NULL,
-                         ...) {
+                         data = NULL, subset = NULL, na.rm = TRUE, ..., workers = 1,
+                         progress = NULL) {
   if (!identical(numbers(or, "or"), 1)) {
     refuse("or = ", name_of(or), " is not offered; leave it out, and see whether conf.int holds it")
   }
   names <- c(x = name_of(substitute(x)), y = name_of(substitute(y)))
   table <- read_tables(x, y, margin, data, substitute(subset), na.rm, names)
+  if (length(table$shape) > 2) {
+    refuse("x has ", length(table$shape), " dimensions; pass margin for many tables, or use ",
+           "stratified_test() for a table in each stratum")
+  }
   fourfold <- identical(table$shape, c(2L, 2L))
   asked <- base_method(method, ...)
   if (fourfold && isTRUE(list(...)$simulate.p.value)) asked <- method  # as in fisher.test

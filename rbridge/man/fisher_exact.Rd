@@ -10,7 +10,7 @@
 fisher_exact(x, y = NULL, alternative = c("two.sided", "greater", "less"),
              or = 1, conf.int = TRUE, conf.level = 0.95, method = "auto",
              margin = NULL, data = NULL, subset = NULL, na.rm = TRUE,
-             workers = 1, progress = NULL, ...)
+             ..., workers = 1, progress = NULL)
 }
 \arguments{
   \item{x, y}{a two-way table of whole counts, two vectors of labels, a formula or a data frame, as

@@ -14,8 +14,8 @@ independence_test(x, y = NULL, lambda = "pearson", method = "auto",
 
 chi2_contingency_exact(x, y = NULL, correct = TRUE, lambda = "pearson",
                        method = "auto", margin = NULL, data = NULL,
-                       subset = NULL, na.rm = TRUE, workers = 1,
-                       progress = NULL, ...)
+                       subset = NULL, na.rm = TRUE, ..., workers = 1,
+                       progress = NULL)
 }
 \arguments{
   \item{x}{a matrix, array or table of counts; a vector of labels; a formula, as for

@@ -63,18 +63,20 @@ def plot_residuals(
     aspect = min(max(upright, 1 / 3), 2) / upright
     image = ax.imshow(grid.clip(-reach, reach), "RdBu_r", vmin=-reach, vmax=reach, aspect=aspect)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=scale)
+    ax.apply_aspect()
+    points = ax.bbox.width * 72 / ax.figure.dpi  # across; a letter takes about 6
     for side, lines, along in zip(sides, kept, (ax.yaxis, ax.xaxis), strict=True):
         numbered = all(isinstance(levels[axis], range) for axis in side)
         most = _MOST_TICKS // 2 if numbered else _MOST_TICKS
         places = np.arange(0, len(lines), 1 + (len(lines) - 1) // most)
         labels = [_label(line, [levels[axis] for axis in side]) for line in lines[places].tolist()]
-        slanted = along is ax.xaxis and max(map(len, labels)) * len(labels) > 48
+        slanted = along is ax.xaxis and 6 * (max(map(len, labels)) + 1) * len(labels) > points
         style: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         along.set_ticks(places, labels, **style)
         named = [as_text(names[axis]) for axis in side if names[axis] != axis]
         along.set_label_text(", ".join(named))
     ax.tick_params(length=0)
-    _draw_cells(ax, counts, grid / reach, marked)
+    _draw_cells(ax, counts, grid / reach, marked, points)
     lines = [as_text(title), note] if note and marked.any() else [as_text(title)]
     ax.set_title("\n".join(lines), size="medium")
     return ax
@@ -85,7 +87,7 @@ def _label(line: int, levels: Sequence[Sequence[Any]]) -> str:
     return ", ".join(as_text(each[k]) for each, k in zip(levels, place, strict=True))
 
 
-def _draw_cells(ax: "Axes", counts: Floats, shade: Floats, marked: Bools) -> None:
+def _draw_cells(ax: "Axes", counts: Floats, shade: Floats, marked: Bools, points: float) -> None:
     from matplotlib.patches import Rectangle
 
     written = max(counts.shape) <= _MOST_WRITTEN
@@ -102,7 +104,7 @@ def _draw_cells(ax: "Axes", counts: Floats, shade: Floats, marked: Bools) -> Non
         for (i, j), count in np.ndenumerate(counts)
         if not math.isnan(shade[i, j])
     }
-    size = min(max(400 / (width * (max(map(len, texts.values())) + 1)), 5), 10)
+    size = min(max(1.6 * points / (width * (max(map(len, texts.values())) + 1)), 5), 10)
     for (i, j), text in texts.items():
         style: Any = {"color": "white" if abs(shade[i, j]) > 0.6 else "black", "size": size}
         weight = "bold" if marked[i, j] else "normal"

@@ -1,6 +1,7 @@
 """The p-values of two-way tables: their ladder of methods, for one table or for a batch."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -103,7 +104,21 @@ def _exact(table: TwoWay, budget: Budget) -> PValue:
 def _bounded(table: TwoWay, budget: Budget) -> Answer[PValue]:
     from exactstats._engines.network.bounds import bounded_tail
 
-    return bounded_tail(table.stack, budget)
+    found, plan = bounded_tail(table.stack, budget), budget.plan
+    bounds = found.value
+    if bounds.pvalue == bounds.high and bounds.logpvalue < 0 and table.least_expected > AMPLE:
+        # There is only an upper bound, and the limit is the better estimate under it.
+        log_p = min(max(_limit(table).logpvalue, table.stack.log_probability), bounds.logpvalue)
+        found = Answer(bounds._replace(pvalue=math.exp(log_p), logpvalue=log_p), found.caveat)
+    if found.caveat and not plan.auto:
+        # Ties hold the bounds apart just in those tables that the network finds easy. It adds only
+        # positive numbers, and so errs by under 2**-52 for each of its operations.
+        with suppress(Declined):
+            log_p = _exact(table, Budget(plan, plan.auto_work)).logpvalue
+            error = 1e-6 + 1e-11 * abs(log_p)
+            if error < plan.rtol:
+                return Answer(PValue.bounded(log_p - error, log_p, log_p + error))
+    return found
 
 
 def _crude_bounds(table: TwoWay, budget: Budget) -> tuple[float, float]:

@@ -29,6 +29,7 @@ matrix product is a sum of products in some order.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,9 +37,10 @@ import numpy as np
 
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.ladder import Answer
+from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.types import Array
-from exactstats._engines.jit import Floats
+from exactstats._engines.jit import Floats, Ints
 from exactstats._engines.network.cells import observe
 from exactstats._engines.network.columns import CELL_WORK, Columns, least_scores
 from exactstats._engines.network.tables import Stack
@@ -51,7 +53,7 @@ _SLIGHT_TILTS = np.array([2.0, 5, 12, 30, 80, 200])  # times 1 / t
 _SHARE = 0.05  # of the tolerance, for each thing that is neglected
 _FEWEST_VALUES = 40  # of the transform, without which the series is of no use
 _SMALLEST = 1e-250  # the series is not in logs
-_CHERNOFF_WORK = 2.5e8
+_CHERNOFF_WORK, _SPARE_WORK = 2.5e8, 4e8  # operations that go beyond what was asked
 _DEEPEST = 2000.0  # minus the log of the least that Chernoff's bound tries to show
 
 
@@ -64,10 +66,13 @@ class Bounds(NamedTuple):
 
 
 class Question:
-    """The threshold as `Columns` scores it, and a guess at minus the log of the p-value."""
+    """The tables, turned for the smaller grid and with falling rows; the threshold as `Columns`
+    scores it; and the `rarity`, a guess at minus the log of the p-value."""
 
     def __init__(self, stack: Stack) -> None:
-        self.stack, self.t, self.cap = stack, 0.5, math.nan
+        self.spec, self.t, self.cap = stack.spec, 0.5, math.nan
+        self.tables = [min(table[::-1], table.T, key=_grid_size) for table in stack.tables]
+        self.rows = [table.sum(axis=1).tolist() for table in self.tables]
         if stack.t < math.inf:
             least = sum(least_scores(table, stack.spec) for table in stack.tables)
             self.t = stack.t - least - stack.slack
@@ -80,8 +85,12 @@ class Question:
 
     def columns(self, rarity: float, budget: Budget) -> list[Columns]:
         """Each table's columns, without counts whose chance is under ``exp(-rarity)`` in all."""
-        tables, depth = self.stack.tables, rarity + math.log(len(self.stack.tables))
-        return [Columns(table[::-1], self.stack.spec, self.cap, depth, budget) for table in tables]
+        depth = rarity + math.log(len(self.tables))
+        return [Columns(table, self.spec, self.cap, depth, budget) for table in self.tables]
+
+
+def _grid_size(table: Ints) -> float:
+    return least_work(table.sum(axis=1).tolist(), table.shape[1], 9.0)
 
 
 def bounded_tail(stack: Stack, budget: Budget) -> Answer[PValue]:
@@ -97,25 +106,41 @@ def bounded_tail(stack: Stack, budget: Budget) -> Answer[PValue]:
     if question.t <= 0:
         return Answer(PValue.certain(1.0, "bounded"))
     log_low, log_high = _own_chance(stack), 0.0
-    if question.rarity > 0.7 * -math.log(max(plan.atol, _SMALLEST)):
+    far = question.rarity > 0.7 * -math.log(max(plan.atol, _SMALLEST))
+    if far:
         log_high = _chernoff(question, budget)
-    found = PValue.bounded(log_low, log_high, log_high)
-    if log_high > math.log(max(2 * plan.atol, _SMALLEST)):
-        low, estimate, high = _series(question, math.exp(log_high), budget)
-        log_low = max(log_low, math.log(low) if low > 0 else -math.inf)
-        log_high = min(log_high, math.log(high) + 4 * EPS * abs(math.log(high)))
-        log_p = min(max(math.log(estimate), log_low), log_high) if estimate > 0 else log_high
-        found = PValue.bounded(log_low, log_p, log_high)
-    half_width = (found.high - found.low) / 2
-    if half_width <= plan.rtol * found.pvalue + plan.atol and (plan.atol or found.low > 0):
+    found, in_range = PValue.bounded(log_low, log_high, log_high), log_high > math.log(_SMALLEST)
+    if far and in_range and plan.atol:  # the digits that were not asked for may come cheap
+        spare = Budget(replace(plan, atol=0.0), min(budget.left / 2, _SPARE_WORK))
+        with suppress(Declined):
+            found = _within(log_low, log_high, _series(question, math.exp(log_high), spare))
+        budget.spend(spare.spent)
+    if in_range and not _is_tight(found, plan):
+        found = _within(log_low, log_high, _series(question, math.exp(log_high), budget))
+    if _is_tight(found, plan):
         return Answer(found)
-    if plan.auto and half_width > _sampling_error(found.pvalue, plan.n_resamples):
+    if plan.auto and found.high - found.low > 2 * _sampling_error(found.pvalue, plan.n_resamples):
         raise Declined("neither the exact network nor tight bounds fit the budget")
     return Answer(
         found,
         "the bounds on the p-value are wider than was asked, as ties or the limit on work hold "
         "them apart; see pvalue_bounds, or pass method='exact'",
     )
+
+
+def _is_tight(found: PValue, plan: Plan) -> bool:
+    allowed = plan.rtol * found.pvalue + plan.atol
+    return (found.high - found.low) / 2 <= allowed and allowed > 0
+
+
+def _within(log_low: float, log_high: float, series: Bounds) -> PValue:
+    """Two pairs of bounds as one. Unless the series says how small the p-value is at least, the
+    upper bound stands for it. Logs are rounded outwards."""
+    log_high = log_p = min(log_high, math.log(series.high) * (1 - 4 * EPS))
+    if series.low > 0:
+        log_low = max(log_low, math.log(series.low) * (1 + 4 * EPS))
+        log_p = min(max(math.log(series.estimate), log_low), log_high)
+    return PValue.bounded(log_low, log_p, log_high)
 
 
 def crude_bounds(stack: Stack, budget: Budget) -> tuple[float, float]:
@@ -236,10 +261,10 @@ def _moments(question: Question, transforms: list[Transform], budget: Budget) ->
 
 def _attempt(question: Question, guess: float, budget: Budget) -> tuple[Bounds, bool]:
     """Bounds that neglect a small share of `guess`; and whether the guess was too high."""
-    plan, t, tilts, tables = budget.plan, question.t, question.tilts, question.stack.tables
+    plan, t, tilts, tables = budget.plan, question.t, question.tilts, question.tables
     negligible = _SHARE * (plan.rtol * guess + plan.atol)
     negligible, rarity = min(negligible, 0.01), -math.log(min(negligible, 0.01))
-    rows = [table.sum(axis=1)[::-1].tolist() for table in tables]
+    rows = question.rows
     least = sum(
         least_work(r, table.shape[1], rarity) for r, table in zip(rows, tables, strict=True)
     )
@@ -300,7 +325,7 @@ def _attempt(question: Question, guess: float, budget: Budget) -> tuple[Bounds, 
         most = min(degree + int(0.9 * budget.left / each), budget.memory // 256)
         if most < 1.1 * degree or over - under > before or over - under < 2 * slip - tolerance:
             return found, False
-        if plan.auto and (over - under) * degree / most > 3 * _sampling_error(
+        if plan.auto and (over - under) * degree / most > 2 * _sampling_error(
             high, plan.n_resamples
         ):
             return found, False

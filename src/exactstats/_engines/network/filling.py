@@ -22,6 +22,7 @@ from exactstats._engines.network.cells import FIRST, LAST, ORIGIN, Scores
 from exactstats._engines.network.fourfold import outwards
 from exactstats._engines.network.lists import nothing, plus, times, unit
 from exactstats._engines.network.paths import EDGE_BYTES, NODE_BYTES, Network
+from exactstats._engines.network.sizes import layer_sizes
 
 _CUT = 1e-16
 """It carries a guarantee: in each layer, an edge is cut only if it holds under this share of the
@@ -32,6 +33,8 @@ _KEY_BITS = 62
 # Tuning: operations for each count that is tried, edge and node; and between two forecasts.
 _STEP, _EDGE, _NODE, _IN_LOGS = 2.0, 20.0, 70.0, 8.0
 _STRIDE = 1e7
+_CACHED, _FAR_EDGE = 2**18, 50.0  # past so many nodes in a level, an edge costs this much more
+_FORECAST_FROM = 3e6  # a smaller network is not worth one
 
 REACH, LEAST, MOST = 0, 1, 2
 """What is known of a node: the chance of coming to it, and the least and most score on the way."""
@@ -69,6 +72,8 @@ class Rule(NamedTuple):
     at_least: float
     """A lower bound on the p-value."""
     logs: bool
+    room: float
+    """How far the table's score can rise above its least before it is sure."""
 
 
 def network_of(
@@ -92,7 +97,7 @@ def network_of(
         np.empty(4 * size),
         np.empty(4 * size),
     )
-    net.state[0], left_out = entry, nothing(rule.logs)
+    net.state[0], left_out, begun, sizes = entry, nothing(rule.logs), budget.spent, None
     while True:
         left_out, spent = _fill(scores, rule, net, left_out)
         if net.shift[-1] > _KEY_BITS:
@@ -101,14 +106,13 @@ def network_of(
         edges = int(net.start[v])
         budget.spend(spent, "the network")
         taken = held + NODE_BYTES * (nodes + room) + EDGE_BYTES * (edges + room)
+        budget.require(0, taken, "the network")
         if layer == layers:
-            budget.require(0, taken, "the network")
             break
-        more_nodes, more_edges = _to_come(scores.columns, r, net)
-        work = _NODE * more_nodes + _EDGE * more_edges
-        budget.require(
-            work, taken + NODE_BYTES * more_nodes + EDGE_BYTES * more_edges, "the network"
-        )
+        if budget.spent > begun + _FORECAST_FROM:
+            sizes = _forecast(scores, rule, left_out) if sizes is None else sizes
+            work, memory = _to_come(sizes, net, rule.logs)
+            budget.require(work, taken + memory, "the network")
         net = _with_room(net)
     if nodes == v:
         return None, left_out
@@ -117,26 +121,29 @@ def network_of(
     return Network(net.level, *parts), left_out
 
 
-def _to_come(columns: Ints, r: int, net: Growing) -> tuple[float, float]:
-    """Cautiously, the nodes and edges that are still to be made, judged by the present layer.
+def _forecast(scores: Scores, rule: Rule, left_out: float) -> Floats:
+    """`layer_sizes`, out to the threshold or to where the weights are cut, whichever is nearer."""
+    at_least = max(rule.at_least, left_out)
+    squared = min(rule.room, -2 * (log(_CUT) + (at_least if rule.logs else log(at_least))))
+    margins = scores.rows.tolist(), scores.columns.tolist(), scores.kind.tolist()
+    sizes = np.array(layer_sizes(*margins, max(squared, 0.0) ** 0.5))
+    if len(scores.columns) < 4:  # few of the last edges then reach the threshold, and are kept
+        sizes[-1, 1] = 0
+    return sizes
 
-    The rows' remainders vary most when half of the counts are placed, so the later layers that are
-    nearer to that are at least as large. In the first column, levels grow by like factors.
-    """
-    layer, v, nodes, _ = net.cursor.tolist()
-    begin, end = net.level[layer : layer + 2].tolist()
-    edges = int(net.start[v] - net.start[begin])
-    if edges < 10**5:
-        return 0.0, 0.0
-    j, i = divmod(layer, r - 1)
-    distance = np.abs(np.r_[0, columns[:-2].cumsum()] - columns.sum() / 2)
-    later = (r - 1) * np.count_nonzero(distance[j + 1 : -1] <= distance[j]) + max(r - 3 - i, 0)
-    layers = 1 + later / 2 if j < len(columns) - 2 else 1
-    if j == 0 and i < r - 2:
-        layers *= (edges / (v - begin)) ** 0.5
-    # The first nodes of a level are its likeliest, and have about twice their share of edges.
-    ahead = layers * max((end - begin) / (v - begin) / 2, 1.0) - 1
-    return (nodes - end) * (ahead if j == 0 else layers - 1), edges * ahead
+
+def _to_come(sizes: Floats, net: Growing, logs: bool) -> tuple[float, float]:
+    """The operations and bytes still to come, up to the first pass of the lists over the edges.
+    The forecast is corrected, with caution, by how it has fared so far."""
+    layer, v, made, _ = net.cursor.tolist()
+    begin = int(net.level[layer])
+    shortfall = net.start[begin] / max(sizes[:layer, 1].sum(), 1.0)
+    nodes, edges = sizes.T[:2] * 0.8 * min(max(shortfall, 0.7) ** 0.8, 10)
+    more_edges = max(edges.sum() - net.start[v], 0.0)
+    steps = 16 * float(nodes[layer + 1 :] @ sizes[layer + 1 :, 2])
+    work = _NODE * max(nodes.sum() - v, 0.0) + _STEP / 2 * steps + 3 * _EDGE * more_edges
+    memory = NODE_BYTES * max(nodes.sum() - made, 0.0) + EDGE_BYTES * more_edges
+    return work * (_IN_LOGS / 2 if logs else 1), memory
 
 
 def _with_room(net: Growing) -> Growing:
@@ -298,7 +305,7 @@ def _fill(scores: Scores, rule: Rule, net: Growing, left_out: float) -> tuple[fl
             scale = -total if logs else 1 / total
             left_out = plus(left_out, times(reach, times(leak, scale, logs), logs), logs)
             spent += (_STEP / 2 * tried + _NODE) * (_IN_LOGS if logs else 1.0)
-            spent += _EDGE * (edges - start[v])
+            spent += (_EDGE + (_FAR_EDGE if nodes - end > _CACHED else 0.0)) * (edges - start[v])
 
             # Their children.
             for e in range(start[v], edges):

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.numerics import log_add
 
 END = 2**61
@@ -143,6 +143,7 @@ def survey(
 
 
 @inner
+@in_place
 def _turn(level: Ints, upto: int, back: Side, forth: Side, ends: Ints) -> None:
     """Give the levels up to `upto` their ways back: the edges into them, grouped by child."""
     start, child = forth.start, forth.node
@@ -164,6 +165,7 @@ def _turn(level: Ints, upto: int, back: Side, forth: Side, ends: Ints) -> None:
 
 
 @inner
+@in_place
 def _find(score: Ints, at: int, end: int, least: int) -> int:
     """The first entry from `at` that scores at least so much; or `end`."""
     while at < end:
@@ -176,6 +178,7 @@ def _find(score: Ints, at: int, end: int, least: int) -> int:
 
 
 @inner
+@in_place
 def _forecast(
     begin: int, end: int, side: Side, pool: Pool, depth: int, other: Ints, high: int
 ) -> tuple[float, float, float]:
@@ -208,6 +211,7 @@ def _runs(size: int) -> Runs:
 
 
 @inner
+@in_place
 def _gather(
     v: int, side: Side, pool: Pool, depth: int, limit: int, ask: Question, runs: Runs
 ) -> tuple[int, int]:
@@ -267,6 +271,7 @@ def _gather(
 
 
 @inner
+@in_place
 def _gap(ends: Ints, wanted: float, size: int) -> tuple[int, int]:
     """The first stretch of the pool that no side uses and that has the wanted room, or the last."""
     low, high = (0, 1) if ends[0, BEGIN] < ends[1, BEGIN] else (1, 0)
@@ -339,6 +344,7 @@ def grow(
 
 
 @inner
+@in_place
 def _look_up(
     v: int,
     side: Side,

@@ -39,35 +39,43 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, tables: Iterable[Any], spec: Spec) -> Self:
         """From matrices of whole counts. `spec` must have no penalty, so that scores are convex."""
-        kept = [table for table in map(oriented, tables) if min(table.shape) > 1]
-        t = t_by_kinds = log_p = n = 0.0
-        for table in kept:
-            found = observe(table, spec)
-            t, t_by_kinds, log_p, n = (
-                t + found[0],
-                t_by_kinds + found[1],
-                log_p + found[2],
-                n + found[3],
-            )
+        every = (oriented(table, spec) for table in tables)
+        kept = [table for table in every if min(table.shape) > 1]
+        observed = [(0.0,) * 4, *(observe(table, spec) for table in kept)]
+        t, t_by_kinds, log_p, n = map(math.fsum, zip(*observed, strict=True))
         slack = tie_slack(t, n, EPS) if t < math.inf else 0.0
         return cls(kept, spec, t, slack, t_by_kinds, min(log_p, 0.0))
 
 
-def oriented(counts: Any) -> Ints:
-    """A table without its empty lines, turned so that its rows have the fewer possible remainders.
+def oriented(counts: Any, spec: Spec) -> Ints:
+    """A table without its empty lines, turned so that its network is likely to be the smaller.
     The rows rise by total, and the columns fall."""
     table = np.asarray(counts).astype(np.int64)
-    sides = np.add.reduce(table, 1).tolist(), np.add.reduce(table, 0).tolist()
-    orders = [
-        sorted(filter(side.__getitem__, range(len(side))), key=side.__getitem__) for side in sides
-    ]
-    sizes = [
-        sum([math.log(min(side[k] + 1, 3 * side[k] ** 0.5)) for k in order[:-1]])
-        for side, order in zip(sides, orders, strict=True)
-    ]
-    if sizes[1] < sizes[0]:
-        table, orders = table.T, orders[::-1]
-    return table.take(orders[0], 0).take(orders[1][::-1], 1)
+    row_totals, rows = _rising(np.add.reduce(table, 1).tolist())
+    column_totals, columns = _rising(np.add.reduce(table, 0).tolist())
+    turn, alike = len(columns) < len(rows), spec[2] or spec[0] == 0
+    if min(len(rows), len(columns)) > 2 and max(len(rows), len(columns)) <= _MOST_ROWS:
+        turn = _remainders(column_totals, alike) < _remainders(row_totals, alike)
+    if turn:
+        table, rows, columns = table.T, columns, rows
+    return table.take(rows, 0).take(columns[::-1], 1)
+
+
+def _rising(totals: list[int]) -> tuple[list[int], list[int]]:
+    """The totals that are not 0 in rising order, and their places."""
+    order = sorted(range(len(totals)), key=totals.__getitem__)[totals.count(0) :]
+    return [totals[k] for k in order], order
+
+
+def _remainders(totals: list[int], alike: bool) -> float:
+    """About how many likely sets of remainders these rows have. It is tuning."""
+    count = 1.0
+    for i, total in enumerate(totals[:-1]):
+        peers = 0.0
+        for other in totals[:i]:
+            peers += math.exp(-((total - other) ** 2) / total) if alike else total == other
+        count *= (2 * math.sqrt(total) + peers) / (1 + peers)
+    return count
 
 
 def exact_tail(stack: Stack, budget: Budget) -> PValue:
@@ -95,9 +103,10 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
     if sum(floors) == math.inf:  # every table has an empty cell
         return PValue.exact(0.0, -math.log(2))
 
+    room = math.inf if infinite else high - sum(floors)
     for logs in (False, True):
         at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
-        networks, left_out = _networks(parts, floors, Rule(high, low, at_least, logs), budget)
+        networks, left_out = _networks(parts, floors, Rule(high, low, at_least, logs, room), budget)
         beyond = tied = nothing(logs)
         if networks:
             beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
