@@ -128,6 +128,7 @@ from_fitted_rows <- function(fits, given, saturated) {
 classified_rows <- function(factors, rows, given, saturated) {
   replicate <- number_within(group_ids(factors))
   if (all(replicate == 1)) return(rows_table(factors, rows$counts, rows$offset, given, ""))
+  if (is.null(given$absent) && is.null(given$zeros)) require_balance(factors)
   factors <- c(factors, list(replicate = factor(replicate)))
   table <- rows_table(factors, rows$counts, rows$offset, given, "counting the rows of each cell, ")
   if (saturated) return(table)
@@ -137,6 +138,20 @@ classified_rows <- function(factors, rows, given, saturated) {
   list(
     counts = margin.table(table$counts, kept),
     offset = log(rowSums(exposure, dims = length(kept)))
+  )
+}
+
+# Rows that repeat some cells more often than others may have lost those whose count was 0.
+require_balance <- function(factors) {
+  repeats <- table(factors)
+  if (all(repeats == repeats[1])) return()
+  most <- seq_along(repeats) == which.max(repeats)
+  fewest <- seq_along(repeats) == which.min(repeats)
+  refuse(
+    "the data have ", max(repeats), " rows for ", describe_cells(repeats, most), " but ",
+    min(repeats), " for ", describe_cells(repeats, fewest), "; pass absent = \"impossible\" to ",
+    "test the rows as they are, as when each is one subject, or absent = \"zero\" if rows whose ",
+    "count was 0 have been dropped"
   )
 }
 

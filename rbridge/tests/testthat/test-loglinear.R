@@ -73,7 +73,7 @@ test_that("fits agree with anova.glm", {
   expect_anova(glm(carb ~ wt, poisson, mtcars), glm(carb ~ poly(wt, 2) + am, poisson, mtcars))
   unbalanced <- glm(carb ~ factor(am), poisson, mtcars)
   expect_anova(unbalanced, update(unbalanced, . ~ . + factor(gear)), "impossible")
-  expect_refusal(limit_test(unbalanced), "counting the rows of each cell")
+  expect_refusal(limit_test(unbalanced), "the data have 19 rows for cell (0) but 13 for cell (1)")
   rate <- glm(Claims ~ District + offset(log(Holders)), poisson, MASS::Insurance)
   expect_anova(rate, update(rate, . ~ . + Age))
 })

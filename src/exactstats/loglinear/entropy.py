@@ -21,7 +21,7 @@ def uses_up_entropy(scores: Ints, groups: Ints, means: Floats) -> bool:
     fine score to blame. A table that is merely small keeps its exact test."""
     centres = [totals_by(groups, means * s) / totals_by(groups, means) for s in scores.T]
     centred = np.sqrt(means)[:, None] * (scores - np.transpose(centres)[groups])
-    spreads = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    spreads = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
     geometric = (1 + means) * np.log1p(means) - means * np.log(means)
     free = np.minimum(geometric, _entropy(means)).sum() * (1 - (groups.max() + 1) / len(means))
 
