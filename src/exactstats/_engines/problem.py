@@ -6,9 +6,9 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from exactstats._common.types import Floats, Ints
+from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, tie_slack
-from exactstats._engines.scores import Spec, windows
+from exactstats._engines.scores import Spec
 
 DWARFING = 1e4
 """Below this statistic the tie rule is fine enough, however unequal the scores."""
@@ -76,12 +76,6 @@ class Problem:
             j, old, new = self.lowered
             return np.where(np.equal(cell, j), np.maximum(scores - old + new, 0), scores)
         return scores
-
-    def windows(self, depth: float) -> tuple[Ints, Ints]:
-        """Each cell's first and last count. Past either lies a chance under ``exp(-depth)``."""
-        low, high = np.empty((2, self.cells), np.int64)
-        windows(float(self.n), self.means, float(depth), low, high)
-        return low, high
 
     def slack(self, t: Any) -> Any:
         """How far from `t`, a number or an array, a statistic may lie and still tie with it."""

@@ -62,14 +62,16 @@ def depth_for(rarity: float, cells: int) -> float:
 
 
 @kernel
-def windows(n: float, means: Floats, depth: float, low: Ints, high: Ints) -> None:
-    """Fill in each cell's first and last count."""
+def windows(n: float, means: Floats, depth: float) -> tuple[Ints, Ints]:
+    """Each cell's first and last count. Past either lies a chance under ``exp(-depth)``."""
+    low, high = np.empty(len(means), np.int64), np.empty(len(means), np.int64)
     for j in range(len(means)):
         if j and means[j] == means[j - 1]:
             low[j], high[j] = low[j - 1], high[j - 1]
         else:
             low[j] = window_edge(n, means[j], depth, -1.0)
             high[j] = window_edge(n, means[j], depth, 1.0)
+    return low, high
 
 
 @kernel
@@ -78,12 +80,11 @@ def tabulate(
 ) -> tuple[Ints, Ints, Floats]:
     """Each cell's first count, where its scores start, and the scores over its window. If there
     would be over `most` scores, there are none."""
-    m, size = len(means), 0
-    first, start = np.empty(m, np.int64), np.empty(m + 1, np.int64)
-    windows(n, means, depth, first, start)
+    m, start = len(means), np.empty(len(means) + 1, np.int64)
+    first, last = windows(n, means, depth)
+    start[0] = size = 0
     for j in range(m):
-        start[j], size = size, min(size + start[j] - first[j] + 1, 2**62)
-    start[m] = size
+        start[j + 1] = size = min(size + last[j] - first[j] + 1, 2**62)
     score = np.empty(size if size <= most else 0)
     for j in range(m if size <= most else 0):
         for i in range(start[j], start[j + 1]):

@@ -34,6 +34,12 @@ def times(a: float, b: float, logs: Logs) -> float:
 
 
 @inner
+def add_product(total: float, a: float, b: float, logs: Logs) -> float:
+    """The weight ``total + a * b``."""
+    return total + a * b if logs is None else log_add(total, a + b)
+
+
+@inner
 def as_log(a: float, logs: Logs) -> float:
     """The log of a weight."""
     return log(a) if logs is None else a
@@ -65,9 +71,9 @@ def convolve(a: Floats, b: Floats, k: int, begin: int, end: int, logs: Logs) -> 
     even = odd = zero(logs)  # two sums, so that one need not wait for the other
     while begin + 1 < end:
         i, j = np.uint64(begin), np.uint64(k - begin - 1)
-        even = plus(even, times(a[i], b[j + np.uint64(1)], logs), logs)
-        odd = plus(odd, times(a[i + np.uint64(1)], b[j], logs), logs)
+        even = add_product(even, a[i], b[j + np.uint64(1)], logs)
+        odd = add_product(odd, a[i + np.uint64(1)], b[j], logs)
         begin += 2
     if begin < end:
-        even = plus(even, times(a[begin], b[k - begin], logs), logs)
+        even = add_product(even, a[begin], b[k - begin], logs)
     return plus(even, odd, logs)

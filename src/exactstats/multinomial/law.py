@@ -14,7 +14,8 @@ from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.types import Floats
 from exactstats._engines.halves.tails import PLAIN_RARITY, Meeting
 from exactstats._engines.problem import Problem
-from exactstats._input.numbers import Numbers, read_numbers
+from exactstats._input.numbers import Numbers
+from exactstats._input.tallies import read_labelled, without_totals
 from exactstats.multinomial.counts import MAX_CELLS
 from exactstats.multinomial.ladder import LADDER, WIDE, Tests
 
@@ -168,7 +169,9 @@ def warn_unless_exact(what: str, methods: set[str]) -> None:
 
 def read_weights(name: str, value: Any, *, most_axes: int = 1) -> Numbers:
     """Read a law's weights, along the last axis. A whole number m means m equal cells."""
-    weights = read_numbers(name, value)
+    weights = read_labelled(name, value)
+    if weights.values.ndim:
+        weights = without_totals(weights, [weights.values.ndim - 1], named_only=True)
     values = weights.values
     if values.ndim == 0 and values >= 2 and values % 1 == 0:
         if values > MAX_CELLS:

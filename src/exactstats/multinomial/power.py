@@ -14,9 +14,9 @@ from exactstats._common.types import Floats
 from exactstats._common.workers import Progress, Workers, read_progress, read_workers, run_tasks
 from exactstats._engines.problem import Problem
 from exactstats._input.axes import shaped
+from exactstats._input.matching import align
 from exactstats._input.numbers import Numbers, read_sizes
 from exactstats.multinomial.counts import null_precision
-from exactstats.multinomial.labels import align
 from exactstats.multinomial.law import (
     METHODS,
     Law,

@@ -24,12 +24,18 @@ from exactstats._engines.fourier.tables import Table
 from exactstats._engines.numerics import EPS, log_add
 from exactstats._engines.problem import Problem
 
+# Guarantees: allowances for rounding, which may be raised but not lowered.
+_SUM_ROUNDING = 64 * EPS  # relatively, of a sum of positive terms
+_CHANCE_ROUNDING, _CELL_ROUNDING = 1e-9, 400 * EPS  # of an outcome's log chance: relative; a cell's
+
+# Tuning. Any values give true bounds, as do the bare numbers that steer the search.
 _FIRST_GUESS = 7.0  # minus the log of the tail
 _WISH = 0.15  # the relative half-width sought even where atol is met
 _MODEST = 3e8  # the operations that this wish may take
 _CHEAP = 2e7  # operations within which an atom is not taken as final
 _SHARE = 0.1  # of the half-width, for all that more frequencies do not shrink
 _NEAR_ONE = math.log(1e-12)  # a complement this small needs no estimate
+_STALL = 0.17  # a gap that falls more slowly than this power of the degree has met an atom
 
 
 class Bounds(NamedTuple):
@@ -98,8 +104,8 @@ class _Search:
         self.tabled = False  # whether the windows were wide enough
         self.estimated = False  # whether a Fourier sum has been made
         self.rtol = min(self.plan.rtol, _WISH)
-        least_share = kinds.means[kinds.means > 0].min()
-        self.rarest = kinds.problem.n * (math.log(least_share) - math.log(kinds.problem.n)) - 1
+        n, least = kinds.problem.n, kinds.means[kinds.means > 0].min()
+        self.rarest = n * (math.log(least) - math.log(n)) - 1  # under any outcome's log chance
 
     @property
     def flipped(self) -> bool:
@@ -149,10 +155,10 @@ class _Search:
         self.below, problem = below, self.kinds.problem
         if self.observed is not None and not problem.infinite_only:
             t = float(problem.scores(np.arange(problem.cells), self.observed).sum())
-            self.offset = abs(t - self.level) + 64 * EPS * t
+            self.offset = abs(t - self.level) + _SUM_ROUNDING * t
             self.budget.spend(100 * len(self.observed))
             chance = self.kinds.log_chance(self.observed)
-            self.atom = chance - 1e-9 * (1 - chance) - 400 * EPS * len(self.observed)
+            self.atom = chance - _CHANCE_ROUNDING * (1 - chance) - _CELL_ROUNDING * problem.cells
             if self.flipped:
                 self.high = _log_less(0, self.atom)
             else:
@@ -178,7 +184,7 @@ class _Search:
         if (found := any_empty(self.kinds)) is None:
             return
         log_sum, log_none = found
-        pad = 64 * EPS * (len(self.kinds.cell) + abs(log_sum)) if log_sum > -math.inf else 0.0
+        pad = _SUM_ROUNDING * (len(self.kinds.cell) + abs(log_sum)) if log_sum > -math.inf else 0.0
         self.choose_side(below=log_sum > math.log(self.rtol / 100))
         if self.kinds.problem.n < self.kinds.problem.cells:
             self.narrow(-math.inf, -math.inf, -math.inf)
@@ -187,7 +193,7 @@ class _Search:
             if log_none < -1:
                 self.narrow(-math.inf, log_none, log_none * (1 - pad))
         else:
-            low = log_sum + math.log1p(-math.exp(log_sum) / 2)
+            low = log_sum + math.log1p(-math.exp(log_sum) / 2)  # Bonferroni's second bound
             self.narrow(low - pad, low, log_sum + pad)
 
     def attempt(self, rarity: float) -> float | None:
@@ -291,7 +297,7 @@ class _Search:
                 degree = int(series.decay) + 1
                 continue
             history.append((degree, gap))
-            stalled = any(4 * d <= degree and gap > g * (d / degree) ** 0.17 for d, g in history)
+            stalled = any(4 * d <= degree and gap > g * (d / degree) ** _STALL for d, g in history)
             if (stalled and self.budget.spent - began > _CHEAP) or gap <= 0:
                 return
             growth = 1.03 * gap / max(unit - rest, 0.3 * unit, 1e-300)

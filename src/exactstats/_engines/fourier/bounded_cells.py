@@ -14,17 +14,15 @@ import numpy as np
 from exactstats._common.budget import Budget
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.fourier.spectrum import BYTES_PER_NODE, fft_work
-from exactstats._engines.fourier.tables import Table, Tilt, log_weights, starts
+from exactstats._engines.fourier.tables import Table, Tilt, starts
+from exactstats._engines.fourier.tilt import log_weights
 from exactstats._engines.numerics import log_poisson
 from exactstats._engines.problem import Problem
 from exactstats._engines.scores import windows
 
-_BYTES_PER_ENTRY = 64
-PILOT = 64
-"""The least degree that gives useful bounds."""
-
-_HUGE = 1e30
-_CHUNK = 2**15  # entries scored at a time
+PILOT = 64  # tuning: the least degree that gives useful bounds
+_BYTES_PER_ENTRY, _CHUNK = 64, 2**15  # tuning; the second is the entries scored at a time
+_HUGE = 1e30  # guarantee: scores are scaled to this, so that their squares cannot overflow
 
 
 @dataclass(frozen=True)
@@ -67,8 +65,7 @@ class Kinds:
         n, kinds = self.problem.n, len(self.cell)
         budget.require(1100 * kinds)
         budget.spend(2e5 + 250 * kinds)
-        low, high = np.empty((2, kinds), np.int64)
-        windows(float(n), self.means, depth, low, high)
+        low, high = windows(float(n), self.means, depth)
         widths = (high - low + 1).astype(float)
         entries = float(widths.sum())
         nodes = math.sqrt(float((self.copies * widths**2).sum()) * 2 / depth) + 1
@@ -80,25 +77,20 @@ class Kinds:
 
         start, centre = starts(high - low + 1), np.floor(self.means)
         x, f, log_w = (np.empty(start[-1]) for _ in range(3))
-        least, i = np.empty(kinds), 0
+        least, shift, i = np.empty(kinds), low - start[:-1], 0
         while i < kinds:
             some = slice(i, max(int(start.searchsorted(start[i] + _CHUNK)) - 1, i + 1))
-            part, sizes, i = (
-                slice(start[i], start[some.stop]),
-                high[some] - low[some] + 1,
-                some.stop,
-            )
+            part, i = slice(start[i], start[some.stop]), some.stop
+            sizes = high[some] - low[some] + 1
             budget.spend(40 * (part.stop - part.start))
-            counts = np.arange(float(part.start), part.stop) + (low[some] - start[some]).repeat(
-                sizes
-            )
+            counts = np.arange(float(part.start), part.stop) + shift[some].repeat(sizes)
             x[part] = counts - centre[some].repeat(sizes)
             log_w[part] = log_weights(counts, self.means[some].repeat(sizes))
             scores = self.problem.scores(self.cell[some].repeat(sizes), counts)
             least[some] = np.minimum.reduceat(scores, start[some] - part.start)
             f[part] = scores - np.where(least[some] < math.inf, least[some], 0).repeat(sizes)
         level -= float((least * self.copies).sum())
-        if level > _HUGE:  # squares of scores must not overflow
+        if level > _HUGE:
             f *= _HUGE / level
             level = _HUGE
         total = n - float((centre * self.copies).sum())

@@ -25,8 +25,8 @@ from exactstats._engines.fourier.tables import Table, Tilt
 from exactstats._engines.fourier.transforms import Complexes
 from exactstats._engines.numerics import EPS
 
-_MOST_LIFT = 3.0  # how far, in nats, a shorter period may raise the exponent
-_SMALL = 10**5  # entries; in a larger table the search for a period outweighs the frequencies
+_MOST_LIFT = 3.0  # tuning: how far, in nats, a shorter period may raise the exponent
+_SMALL = 10**5  # tuning: with more entries, the search for a period outweighs the frequencies
 
 
 def coefficients(decay: float, degree: int) -> tuple[Complexes, Floats, Complexes]:
@@ -148,7 +148,7 @@ class Series:
 
 
 def log_rounding(table: Table, at: Tilt) -> float:
-    """A bound on the rounding error of a tilt's exponent, and of an outcome's log weight: a few
+    """A guarantee on the rounding of a tilt's exponent, and of an outcome's log weight: a few
     units in the last place of each term that is summed."""
     cells = float(table.copies.sum())
     counts = abs(table.total) + abs(at.miss_x) + math.sqrt(cells * (at.var_x + cells))

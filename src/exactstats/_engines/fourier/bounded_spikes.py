@@ -14,8 +14,7 @@ import numpy as np
 from exactstats._common.types import Bools, Floats
 from exactstats._engines.fourier.tables import Table, starts
 
-_MOST_KINDS = 64
-_MOST_ENTRIES = 2000
+_MOST_KINDS, _MOST_ENTRIES = 64, 2000  # tuning: the size of the merged cell
 
 
 def close_gap(table: Table, log_error: float) -> Table | None:

@@ -15,17 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from exactstats._common.types import Bools, Floats
-from exactstats._engines.fourier import tilt as fourier_tilt
 from exactstats._engines.fourier.tables import Table, Tilt
+from exactstats._engines.fourier.tilt import moments
 from exactstats._engines.fourier.transforms import Complexes
 from exactstats._engines.numerics import EPS
 
-FEWEST = 2000
-"""Fewer kinds of cell are quicker multiplied out."""
+FEWEST = 2000  # tuning: fewer kinds of cell are quicker multiplied out
 
 
 class Crowd(NamedTuple):
-    """Which kinds belong, and the sums of their moments as `fourier_tilt.moments` lists them."""
+    """Which kinds belong, and the sums of their moments as `moments` lists them."""
 
     members: Bools
     slope: float
@@ -40,7 +39,7 @@ class Crowd(NamedTuple):
         def crowd_of(members: Bools) -> Crowd:
             table.budget.spend(6 * len(table.x) + 50 * len(members))
             sums = np.zeros(14)
-            fourier_tilt.moments(*cells, members, shares, sums)
+            moments(*cells, members, shares, sums)
             return cls(members, at.slope, sums)
 
         everyone = crowd_of(np.ones(len(table.copies), bool))

@@ -14,7 +14,7 @@ from exactstats._engines.fourier.spectrum import fft_work
 from exactstats._engines.numerics import half_deviance
 from exactstats._engines.problem import Problem
 
-_LARGEST = 1e10  # level; past this, neighbouring values of the statistic would count as tied
+_LARGEST = 1e10  # guarantee: past this level, neighbouring values would count as tied
 
 
 def lattice_work(problem: Problem, t: float) -> float:

@@ -18,15 +18,15 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._engines.fourier.lattice_sum import Sums, exact_exponent, invert, weigh
-from exactstats._engines.fourier.tables import Table, Tilt, log_weights
+from exactstats._engines.fourier.tables import Table, Tilt
+from exactstats._engines.fourier.tilt import log_weights
 from exactstats._engines.numerics import EPS, log_add, log_poisson
 from exactstats._engines.scores import windows
 
-_LIFT = 1.8
-_EASY_CELLS = 10**4  # with more, rounding leaves no digits to spare
-PRECISION = 1e-11
-NEGLIGIBLE = math.log(3e-14)
-"""The log share of the tied mass that any one thing left out may have."""
+PRECISION = 1e-11  # guarantee: the relative error that an answer may have
+NEGLIGIBLE = math.log(3e-14)  # tuning: the share of the tied mass that a thing left out may have
+_LIFT = 1.8  # tuning: see `_ease`
+_EASY_CELLS = 10**4  # tuning: with more, rounding leaves no digits to spare
 
 
 class _Part(NamedTuple):
@@ -55,9 +55,7 @@ class Parts:
     ) -> None:
         self.budget, self.hint = budget, hint
         self.mean, self.centre, self.log_given = n / m, n // m, log_poisson(n, n)
-        low, high = np.empty((2, 1), np.int64)
-        windows(float(n), np.array([self.mean]), depth, low, high)
-        first, last = int(low[0]), int(high[0])
+        first, last = (int(end[0]) for end in windows(float(n), np.array([self.mean]), depth))
         margin = 20 + int(9 * math.sqrt(self.mean))  # the window is the binomial's, not Poisson's
         budget.require(100.0 * (last - first + margin), 200 * (last - first + margin))
         counts = np.arange(first - margin, last + margin + 1, dtype=float)

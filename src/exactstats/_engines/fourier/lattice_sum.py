@@ -116,9 +116,8 @@ def _polish(spectrum: Spectrum, table: Table, block: Block) -> tuple[Complexes, 
         re = -2 * (np.sin((by_score + by_count) / 2) ** 2 * spectrum.cells.q).sum(axis=1)
         im = (np.sin(by_score + by_count) * spectrum.cells.q).sum(axis=1)
         log_factor = np.log1p(re * (2 + re) + im * im) / 2 + 1j * np.arctan2(im, 1 + re)
-        fresh = 4 + 2 * cells * ((np.abs(by_score) + np.abs(by_count)) * spectrum.cells.q).sum(
-            axis=1
-        )
+        sizes = ((np.abs(by_score) + np.abs(by_count)) * spectrum.cells.q).sum(axis=1)
+        fresh = 4 + 2 * cells * sizes
         better = fresh < growth
         points = points[better]
         block.value[points] = np.exp(cells * log_factor[better]) / nodes

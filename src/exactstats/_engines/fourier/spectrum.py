@@ -16,14 +16,14 @@ from exactstats._common.types import Bools, Floats, Ints
 from exactstats._engines.fourier import transforms as fourier
 from exactstats._engines.fourier.crowd import FEWEST, Crowd
 from exactstats._engines.fourier.tables import Table, Tilt, starts
-from exactstats._engines.fourier.transforms import Complexes
+from exactstats._engines.fourier.transforms import LANES, Complexes, Factors, Grid, Points
 from exactstats._engines.numerics import EPS
 
 BYTES_PER_NODE = 250
-_BLOCK = 2**14  # points
-_SLICE = 5e7  # operations between chances to stop
+_BLOCK = 2**14  # tuning: points
+_SLICE = 5e7  # tuning: operations between chances to stop
+_PAIRS = 2**15  # tuning: enough for the screen, beside a crowd
 _ONES = np.empty(0)  # stands for a product of 1 at every point
-_PAIRS = 2**15  # enough for the screen, beside a crowd
 
 
 class Block(NamedTuple):
@@ -39,16 +39,6 @@ class Block(NamedTuple):
         """The sum of the values at each frequency."""
         re, im = (np.bincount(self.row, v, len(self.h)) for v in (self.value.real, self.value.imag))
         return re + 1j * im
-
-
-class Cells(NamedTuple):
-    """Tilted cells as the kernels take them."""
-
-    start: Ints
-    copies: Ints
-    x: Floats
-    f: Floats
-    q: Floats
 
 
 def fft_work(nodes: float) -> float:
@@ -73,13 +63,13 @@ class Spectrum:
         self.budget.spend(1e5 + 30 * self.nodes)
         self.roots = np.exp(2j * np.pi / self.nodes * np.arange(self.nodes))
         widths = np.diff(table.start)
-        self.room = np.empty((4, max(int(widths.max()), self.nodes, 128)))
+        self.room = np.empty((4, max(int(widths.max()), self.nodes, LANES)))
         most = max(_BLOCK, self.nodes)
         self._node, self._points = np.empty(most, np.int64), np.empty(4 * most)
         self._values = np.empty((most // self.nodes, self.nodes), complex)
         self.terms = float(((widths + 4) * table.copies).sum())
         self.size = abs(table.level + at.miss_f) + abs(table.level)  # the scores have one sign
-        self.cells = Cells(table.start, table.copies, table.x, table.f, table.weights(at))
+        self.cells = Factors(table.start, table.copies, table.x, table.f, table.weights(at))
         self._squares: dict[int, float] = {}
         self.spread, self.crowd = at.spread, None
         if len(widths) >= FEWEST:
@@ -94,26 +84,24 @@ class Spectrum:
             sample = self._kinds(np.arange(len(widths)) % stride == 0)
         self.weight, self.rise = _pairs(sample, least)
 
-    def _kinds(self, chosen: Bools) -> Cells:
+    def _kinds(self, chosen: Bools) -> Factors:
         kind, place = _ragged(np.diff(self.cells.start)[chosen])
         return self._entries(self.cells.start[:-1][chosen][kind] + place, chosen)
 
-    def _entries(self, keep: Ints, kinds: Bools) -> Cells:
+    def _entries(self, keep: Ints, kinds: Bools) -> Factors:
         """Some entries, which belong to some kinds."""
         self.budget.spend(5e4 + 30 * len(keep) + 5 * len(kinds))
         start, copies, x, f, q = self.cells
         start = keep.searchsorted(start[np.append(kinds, True)])
-        return Cells(start, copies[kinds], x[keep], f[keep], q[keep])
+        return Factors(start, copies[kinds], x[keep], f[keep], q[keep])
 
     def blocks(self, low: int, high: int) -> Iterator[Block]:
         """The points of the frequencies from `low` up to `high`; they sum to the function."""
-        depth, stride = -math.log(self.least), 1 + int(_SLICE / (len(self.weight) + 2000))
+        stride = 1 + int(_SLICE / (len(self.weight) + 2000))
         while low < high:
             h = np.arange(low, min(low + stride, high), dtype=float)
             first, live = np.empty((2, len(h)), np.int64)
-            work = fourier.screen(
-                h, self.period, self.nodes, self.weight, self.rise, depth, first, live
-            )
+            work = fourier.screen(self._grid(h), self.weight, self.rise, first, live)
             self.budget.spend(work + 1e4)
             low += len(h)
             stride = 1 + int(min(2 * stride, _SLICE * len(h) / (work + 1), 4 * _BLOCK))
@@ -122,6 +110,9 @@ class Spectrum:
                 j = max(int(ends.searchsorted(ends[i] + _BLOCK, "right")) - 1, i + 1)
                 yield self._block(h[i:j], first[i:j], live[i:j])
                 i = j
+
+    def _grid(self, h: Floats) -> Grid:
+        return Grid(h, self.period, self.nodes, self.least)
 
     def _block(self, h: Floats, first: Ints, live: Ints) -> Block:
         """Each term of each factor adds a few units in the last place, and each phase is off in
@@ -162,16 +153,16 @@ class Spectrum:
         return np.append(row, out[0]), np.append(node, out[1]), np.append(value, out[2]), rough
 
     def _product(
-        self, cells: Cells, h: Floats, first: Ints, live: Ints, begun: Floats = _ONES
+        self, cells: Factors, h: Floats, first: Ints, live: Ints, begun: Floats = _ONES
     ) -> tuple[Ints, Ints, Complexes]:
         """Multiply `cells` over the given arcs, starting from 1 or from `begun`. Returns the row,
         node and value of each point that stays live."""
         offset, size, live = starts(live)[:-1], int(live.sum()), live.copy()
         self.budget.spend(1e5 + 2 * size + 60 * len(h))
-        node, points = self._node[:size], self._points[: 4 * size].reshape(4, size)
-        fourier.lay_out(first, live, begun, self.roots, node, points)
+        grid, values = self._grid(h), self._points[: 4 * size].reshape(4, size)
+        points = Points(offset, live, self._node[:size], values)
+        fourier.lay_out(first, begun, self.roots, points)
         size = int(live.sum())
-        state = (self.least, offset, live, node, points, self.room)
         start, copies, x, f, q = cells
         j, by_fft = 0, fft_work(self.nodes)
         while j < len(copies) and size:
@@ -185,27 +176,28 @@ class Spectrum:
                 coming = self._mean_square(cells, j + 1)
                 for i in range(0, len(rows), len(self._values)):
                     some = rows[i : i + len(self._values)]
-                    values = self._values[: len(some)]
-                    fourier.fold(h[some], self.period, x[cell], f[cell], q[cell], values, self.room)
-                    np.fft.ifft(values, norm="forward", out=values)
-                    fourier.multiply_transformed(some, values, copies[j], coming, *state)
+                    out = self._values[: len(some)]
+                    fourier.fold(self._grid(h[some]), x[cell], f[cell], q[cell], out, self.room)
+                    np.fft.ifft(out, norm="forward", out=out)
+                    fourier.multiply_transformed(
+                        grid, some, out, copies[j], coming, points, self.room
+                    )
                 j += 1
             else:
                 end = max(int(start.searchsorted(cell.start + _SLICE / per_entry)) - 1, j + 1)
-                run = (h, self.period, self.nodes, start[j : end + 1], copies[j:end], x, f, q)
-                arguments = (*run, *state)
-                self.budget.spend(fourier.multiply_directly(*arguments))
+                run = Factors(start[j : end + 1], copies[j:end], x, f, q)
+                self.budget.spend(fourier.multiply_directly(grid, run, points, self.room))
                 j = end
             size = int(live.sum())
         self.budget.spend(40 * size + 10 * len(copies) * (size > 0))
         row, index = _ragged(live)
         index += offset[row]
-        node = node[index]
+        node = points.node[index]
         shift = int((x[start[:-1]] * copies).sum() - self.table.total) if size else 0
         turn = self.roots[node * (shift % self.nodes) % self.nodes]
-        return row, node, (points[0, index] + 1j * points[1, index]) * turn
+        return row, node, (values[fourier.RE, index] + 1j * values[fourier.IM, index]) * turn
 
-    def _mean_square(self, cells: Cells, j: int) -> float:
+    def _mean_square(self, cells: Factors, j: int) -> float:
         """A bound on the mean square of one kind's factor over the nodes, by Parseval's theorem."""
         if j == len(cells.copies) or cells is not self.cells:
             return 1.0
@@ -222,8 +214,8 @@ def _ragged(sizes: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) - starts(sizes)[run]
 
 
-def _pairs(cells: Cells, least: float) -> tuple[Floats, Floats]:
-    """The heavier pairs of neighbouring counts, narrow cells first, as `fourier.screen` takes
+def _pairs(cells: Factors, least: float) -> tuple[Floats, Floats]:
+    """The heavier pairs of neighbouring counts, narrow cells first, as `screen` takes
     them; none if they are too light to rule anything out."""
     start, copies, x, f, q = cells
     weight = (q * np.repeat(copies, np.diff(start)))[1:] * q[:-1] * (x[1:] - x[:-1] == 1)

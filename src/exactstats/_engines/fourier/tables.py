@@ -19,7 +19,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.types import Bools, Floats, Ints
-from exactstats._engines.fourier import tilt as fourier_tilt
+from exactstats._engines.fourier.tilt import exponents, rescale
 
 
 class Tilt(NamedTuple):
@@ -127,11 +127,9 @@ class Table:
         if last.at is None or (s, r) != last.at[:2]:
             self.budget.spend(1e4 + 6 * len(self.x) + 25 * len(self.copies))
             out = last.q, last.log_z, last.mode
-            fourier_tilt.exponents(self.start, self.x, self.f, self.log_w, float(s), float(r), *out)
+            exponents(self.start, self.x, self.f, self.log_w, float(s), float(r), *out)
             np.exp(last.q, out=last.q)
-            log_mass, mean_f, mean_x, *rest = fourier_tilt.rescale(
-                self.start, self.copies, self.x, self.f, *out
-            )
+            log_mass, mean_f, mean_x, *rest = rescale(self.start, self.copies, self.x, self.f, *out)
             exponent = log_mass - s * self.level - r * self.total - self.log_given
             last.at = Tilt(s, r, exponent, mean_f - self.level, mean_x - self.total, *rest)
         return last.at
@@ -215,10 +213,3 @@ def starts(sizes: Ints) -> Ints:
     start = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=start[1:])
     return start
-
-
-def log_weights(counts: Floats, means: Floats) -> Floats:
-    """Log Poisson weights of flat arrays."""
-    out = np.empty(len(counts))
-    fourier_tilt.log_weights(counts, means, out)
-    return out

@@ -15,13 +15,15 @@ from exactstats._engines.numerics import log_poisson
 
 
 @kernel
-def log_weights(counts: Floats, means: Floats, out: Floats) -> None:
+def log_weights(counts: Floats, means: Floats) -> Floats:
     """Log Poisson weights of flat arrays. Along a run of counts, most follow from the last."""
+    out = np.empty(len(counts))
     for i in range(len(out)):
         if i % 8 and means[i] == means[i - 1] and counts[i] == counts[i - 1] + 1 and counts[i] > 0:
             out[i] = out[i - 1] + log(means[i] / counts[i])
         else:
             out[i] = log_poisson(counts[i], means[i])
+    return out
 
 
 @kernel
@@ -51,7 +53,7 @@ def rescale(
     Returns the log of the whole mass; the means of the summed score and count; the score's
     variance, their covariance and the count's variance; and a bound on the chance of any one
     total count. No total is likelier than the likeliest count of any one cell, nor than the
-    mean over the angle of the bound in `fourier.screen`.
+    mean over the angle of the bound in `transforms`, (4).
     """
     log_mass = carry = mean_f = mean_x = var_f = cov = var_x = pairs = 0.0
     peak = 1.0

@@ -1,29 +1,65 @@
 """The joint characteristic function of a sum of scores and a sum of counts, on a grid.
 
 The cells are independent, so at the frequency ``omega = 2 pi h / period`` and the angle
-``theta = 2 pi k / nodes`` the function is the product over the cells of
+``theta = 2 pi k / nodes`` the function is the product (1) over the cells of the factors
 
-    sum over x of q(x) exp(i omega f(x) + i theta x).
+    (2)  sum over x of q(x) exp(i omega f(x)) exp(i theta x).
 
-No factor exceeds 1 in modulus. So a point whose product has fallen under a floor can be dropped
-at once, at a known cost, and nearly all points are dropped after a few cells.
+No factor exceeds 1 in modulus. So a point whose product has fallen under a floor can be dropped at
+once, at a known cost (3), and nearly all points are dropped after a few cells. Most need never be
+started: a factor's log modulus is at most minus the sum, over any pairs of its entries, of
+``q q' (1 - cos(their difference in phase))``. For neighbouring counts that difference is
+``omega * rise + theta``. With A the sum of q q' over such pairs, and B that of
+``q q' exp(i omega rise)``,
 
-Each frequency has a row of live points. Row i starts at ``offset[i]`` and holds ``live[i]``
-points: their `node` k, and in the four rows of `points` the real and imaginary parts of their
-product so far and of ``exp(i theta)``. The parts lie apart so that the loops vectorise. Tables are
-laid out as in `fourier_tilt`. Kernels return the operations that they took.
+    (4)  |product| <= exp(Re(B exp(i theta)) - A).
+
+Real and imaginary parts lie apart so that the loops vectorise.
 """
 
-from math import acos, atan2, ceil, floor, pi, sqrt
+from math import acos, atan2, ceil, floor, log, pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactstats._engines.jit import Floats, Ints, inner, kernel
+from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 
 Complexes = NDArray[np.complex128]
 
-_LANES = 128
+LANES = 128  # tuning: terms that are worked out at a time
+
+
+class Grid(NamedTuple):
+    """A row for each frequency `h`, of `nodes` points, which are dropped once under `least`."""
+
+    h: Floats
+    period: float
+    nodes: int
+    least: float
+
+
+class Factors(NamedTuple):
+    """Tilted cells, laid out as in `tilt`."""
+
+    start: Ints
+    copies: Ints
+    x: Floats
+    f: Floats
+    q: Floats
+
+
+class Points(NamedTuple):
+    """Row i has ``live[i]`` points from ``offset[i]`` on. Each has its `node` k, and in `values`
+    its product so far and ``exp(i theta)``."""
+
+    offset: Ints
+    live: Ints
+    node: Ints
+    values: Floats
+
+
+RE, IM, COS, SIN = range(4)  # the rows of `Points.values`
 
 
 @inner
@@ -53,27 +89,19 @@ def _terms(h: float, period: float, f: Floats, q: Floats, re: Floats, im: Floats
 
 
 @kernel
-def screen(
-    h: Floats, period: float, nodes: int, weight: Floats, rise: Floats, depth: float,
-    first: Ints, live: Ints,
-) -> float:  # fmt: skip
-    """For each frequency, find the arc of nodes outside which the product is under exp(-depth).
-
-    A factor's log modulus is at most minus the sum, over any pairs of its entries, of
-    ``q q' (1 - cos(their difference in phase))``. For neighbouring counts that difference is
-    ``omega * rise + theta``. So with A the sum of the pairs' `weight`, and B that of
-    ``weight * exp(i omega rise)``, the product is at most ``exp(Re(B exp(i theta)) - A)``.
-    """
-    re, im = np.empty(_LANES), np.empty(_LANES)
+def screen(grid: Grid, weight: Floats, rise: Floats, first: Ints, live: Ints) -> float:
+    """By (4), find each row's arc of nodes outside which the product is under the floor. `weight`
+    has the pairs' q q'. Return the operations taken."""
+    re, im, depth, nodes = np.empty(LANES), np.empty(LANES), -log(grid.least), grid.nodes
     work = 0.0
-    for row in range(len(h)):
+    for row in range(len(grid.h)):
         a = b_re = b_im = b = 0.0
-        for i in range(0, len(weight), _LANES):
-            part = weight[i : i + _LANES]
-            _terms(h[row], period, rise[i : i + _LANES], part, re, im)
+        for i in range(0, len(weight), LANES):
+            part = weight[i : i + LANES]
+            _terms(grid.h[row], grid.period, rise[i : i + LANES], part, re, im)
             for k in range(len(part)):
                 a, b_re, b_im = a + part[k], b_re + re[k], b_im + im[k]
-            b = sqrt(b_re * b_re + b_im * b_im) + 1e-9 * a  # more than the sums' rounding
+            b = sqrt(b_re * b_re + b_im * b_im) + 1e-9 * a  # guarantee: over the sums' rounding
             work += 30 + 2.5 * len(part)
             if a - b > depth:
                 break
@@ -87,106 +115,106 @@ def screen(
 
 
 @kernel
-def lay_out(
-    first: Ints, live: Ints, begun: Floats, roots: Complexes, node: Ints, points: Floats
-) -> None:
+def lay_out(first: Ints, begun: Floats, roots: Complexes, points: Points) -> None:
     """Start each row with the nodes of its arc, and a product of 1. If `begun` is not empty, it
     gives each point's product instead, and points where that is 0 are left out."""
-    i = 0
+    offset, live, node, values = points
     for row in range(len(live)):
-        k, at, to = first[row], i, i
-        for _ in range(live[row]):
+        k, to = first[row], offset[row]
+        for i in range(offset[row], offset[row] + live[row]):
             value = begun[i] if len(begun) else 1.0
-            node[to], points[0, to], points[1, to] = k, value, 0.0
-            points[2, to], points[3, to] = roots[k].real, roots[k].imag
-            i, to = i + 1, to + (value > 0)
-            k = k + 1 if k + 1 < len(roots) else 0
-        live[row] = to - at
+            node[to], values[RE, to], values[IM, to] = k, value, 0.0
+            values[COS, to], values[SIN, to] = roots[k].real, roots[k].imag
+            to, k = to + (value > 0), k + 1 if k + 1 < len(roots) else 0
+        live[row] = to - offset[row]
 
 
 @inner
-def _absorb(
-    re: Floats, im: Floats, copies: int, least: float, at: int, live: int, node: Ints,
-    points: Floats,
-) -> int:  # fmt: skip
-    """Multiply a row by a factor's values, `copies` times, and keep what stays over `least`."""
+def _raise(re: Floats, im: Floats, size: int, copies: int, least: float) -> None:
+    """Raise values to the power `copies`, by squaring; to 0 if they would end under `least`."""
+    cut = least ** (2 / copies)
+    for k in range(size):
+        a, b, c, d = re[k], im[k], 0.0, 0.0
+        if a * a + b * b >= cut:
+            c, left = 1.0, copies
+            while left:
+                if left & 1:
+                    c, d = a * c - b * d, a * d + b * c
+                a, b, left = (a - b) * (a + b), 2 * a * b, left >> 1
+        re[k], im[k] = c, d
+
+
+@inner
+def _absorb(points: Points, row: int, re: Floats, im: Floats, copies: int, least: float) -> None:
+    """(1) Multiply a row by a factor, `copies` times. (3) Drop what falls under `least`, once that
+    is an eighth of the row."""
+    at, size, node, values = points.offset[row], points.live[row], points.node, points.values
     if copies > 1:
-        cut = least ** (2 / copies)
-        for k in range(live):
-            a, b, c, d = re[k], im[k], 0.0, 0.0
-            if a * a + b * b >= cut:
-                c, left = 1.0, copies
-                while left:
-                    if left & 1:
-                        c, d = a * c - b * d, a * d + b * c
-                    a, b, left = (a - b) * (a + b), 2 * a * b, left >> 1
-            re[k], im[k] = c, d
-    real, imag, kept = points[0, at : at + live], points[1, at : at + live], 0
-    for k in range(live):
+        _raise(re, im, size, copies, least)
+    real, imag, kept = values[RE, at : at + size], values[IM, at : at + size], 0
+    for k in range(size):
         a, b = real[k] * re[k] - imag[k] * im[k], real[k] * im[k] + imag[k] * re[k]
         real[k], imag[k] = a, b
         kept += a * a + b * b > least * least
-    if 8 * kept > 7 * live:
-        return live
-    to = np.uint64(at)  # unsigned indices are not checked for sign
-    for k in range(live if kept else 0):
-        i, a, b = np.uint64(at + k), real[k], imag[k]
-        node[to], points[0, to], points[1, to] = node[i], a, b
-        points[2, to], points[3, to] = points[2, i], points[3, i]
-        to += np.uint64(a * a + b * b > least * least)
-    return kept
+    if 8 * kept <= 7 * size:
+        to, points.live[row] = np.uint64(at), kept  # unsigned indices are not checked for sign
+        for k in range(size if kept else 0):
+            i, a, b = np.uint64(at + k), real[k], imag[k]
+            node[to], values[RE, to], values[IM, to] = node[i], a, b
+            values[COS, to], values[SIN, to] = values[COS, i], values[SIN, i]
+            to += np.uint64(a * a + b * b > least * least)
+
+
+@inner
+def _horner(points: Points, row: int, nodes: int, x: Floats, skip: int, room: Floats) -> None:
+    """(2) at a row's live nodes, with counts measured from the first. The terms lie in the first
+    two rows of `room`, from `skip` on, and the values go in the last two."""
+    at, size, re, im = points.offset[row], points.live[row], room[2], room[3]
+    cos, sin = points.values[COS, at : at + size], points.values[SIN, at : at + size]
+    a, b = room[0, skip + len(x) - 1], room[1, skip + len(x) - 1]
+    for k in range(size):
+        re[k], im[k] = a, b
+    for i in range(len(x) - 2, -1, -1):
+        a, b, gap = room[0, skip + i], room[1, skip + i], x[i + 1] - x[i]
+        if gap == 1:
+            for k in range(size):
+                u, v = re[k], im[k]
+                re[k], im[k] = u * cos[k] - v * sin[k] + a, u * sin[k] + v * cos[k] + b
+        else:
+            for k in range(size):
+                u, v = re[k], im[k]
+                c, s = _turn(points.node[at + k] * gap, float(nodes))
+                re[k], im[k] = u * c - v * s + a, u * s + v * c + b
 
 
 @kernel
-def multiply_directly(
-    h: Floats, period: float, nodes: int, start: Ints, copies: Ints, x: Floats, f: Floats,
-    q: Floats, least: float, offset: Ints, live: Ints, node: Ints, points: Floats, room: Floats,
-) -> float:  # fmt: skip
-    """Multiply in the given kinds of cell, evaluating each at the live nodes by Horner's rule.
-
-    Each of the four rows of `room` must hold any kind's entries, and any row's points.
-    """
-    term_re, term_im, re, im = room[0], room[1], room[2], room[3]
+@in_place
+def multiply_directly(grid: Grid, factors: Factors, points: Points, room: Floats) -> float:
+    """Multiply in `factors`, and return the operations taken. Each of the four rows of `room` must
+    hold `LANES` numbers, any kind's entries, and any row's points."""
+    start, copies, x, f, q = factors
     work = 0.0
-    for row in range(len(h)):
-        at, size = offset[row], live[row]
-        cos, sin = points[2, at : at + size], points[3, at : at + size]
+    for row in range(len(grid.h)):
         base = ready = 0
         for j in range(len(copies)):
+            low, high, size = start[j], start[j + 1], points.live[row]
             if size == 0:
                 break
-            low, high = start[j], start[j + 1]
             if high > ready:  # narrow cells get their terms several at a time
-                base, ready = low, max(high, min(low + min(_LANES, len(re)), start[-1]))
-                _terms(h[row], period, f[base:ready], q[base:ready], term_re, term_im)
-            a, b = term_re[high - 1 - base], term_im[high - 1 - base]
-            for k in range(size):
-                re[k], im[k] = a, b
-            for i in range(high - 2, low - 1, -1):
-                a, b, gap = term_re[i - base], term_im[i - base], x[i + 1] - x[i]
-                if gap == 1:
-                    for k in range(size):
-                        u, v = re[k], im[k]
-                        re[k], im[k] = u * cos[k] - v * sin[k] + a, u * sin[k] + v * cos[k] + b
-                else:
-                    for k in range(size):
-                        u, v = re[k], im[k]
-                        c, s = _turn(node[at + k] * gap, float(nodes))
-                        re[k], im[k] = u * c - v * s + a, u * s + v * c + b
+                base, ready = low, max(high, min(low + LANES, start[-1]))
+                _terms(grid.h[row], grid.period, f[base:ready], q[base:ready], room[0], room[1])
+            _horner(points, row, grid.nodes, x[low:high], low - base, room)
+            _absorb(points, row, room[2], room[3], copies[j], grid.least)
             work += 20 + (high - low) * (6 + 0.3 * size) + (1 if copies[j] == 1 else 4) * size
-            size = _absorb(re, im, copies[j], least, at, size, node, points)
-        live[row] = size
     return work
 
 
 @kernel
-def fold(
-    h: Floats, period: float, x: Floats, f: Floats, q: Floats, out: Complexes, room: Floats
-) -> None:
-    """Write one cell's terms at each frequency into a row of `out`, ready for an FFT."""
-    re, im, nodes = room[0], room[1], out.shape[1]
-    for row in range(len(h)):
-        _terms(h[row], period, f, q, re, im)
+def fold(grid: Grid, x: Floats, f: Floats, q: Floats, out: Complexes, room: Floats) -> None:
+    """Write one cell's terms at each frequency into a row of `out`, whose FFT is then (2)."""
+    re, im, nodes = room[0], room[1], grid.nodes
+    for row in range(len(grid.h)):
+        _terms(grid.h[row], grid.period, f, q, re, im)
         for k in range(nodes):
             out[row, k] = 0
         for i in range(len(x)):
@@ -195,25 +223,26 @@ def fold(
 
 
 @kernel
+@in_place
 def multiply_transformed(
-    rows: Ints, values: Complexes, copies: int, coming: float, least: float, offset: Ints,
-    live: Ints, node: Ints, points: Floats, room: Floats,
+    grid: Grid, rows: Ints, factor: Complexes, copies: int, coming: float, points: Points,
+    room: Floats,
 ) -> None:  # fmt: skip
-    """Multiply `rows` by one cell's `values` at all the nodes.
+    """Multiply `rows` by one cell's `factor` at all the nodes.
 
     `coming` bounds the mean square of the factors still to come. By the Cauchy-Schwarz
-    inequality it shows when a row's sum will end under `least`, and the row is then dropped whole.
+    inequality it shows when a row's sum will end under the floor, and the row is then dropped.
     """
-    re, im = room[2], room[3]
+    offset, live, node, values = points
+    re, im, enough = room[2], room[3], grid.least * grid.least * grid.nodes / coming
     for i in range(len(rows)):
-        at, size = offset[rows[i]], live[rows[i]]
-        for k in range(size):
-            value = values[i, np.uint64(node[np.uint64(at + k)])]
+        row, at, square = rows[i], offset[rows[i]], 0.0
+        for k in range(live[row]):
+            value = factor[i, np.uint64(node[np.uint64(at + k)])]
             re[k], im[k] = value.real, value.imag
-        size = _absorb(re, im, copies, least, at, size, node, points)
-        square, enough = 0.0, least * least * values.shape[1] / coming
-        for k in range(at, at + size):
-            square += points[0, k] * points[0, k] + points[1, k] * points[1, k]
+        _absorb(points, row, re, im, copies, grid.least)
+        for k in range(at, at + live[row]):
+            square += values[RE, k] * values[RE, k] + values[IM, k] * values[IM, k]
             if square > enough:
                 break
-        live[rows[i]] = size if square > enough else 0
+        live[row] *= square > enough

@@ -22,10 +22,10 @@ from exactstats._engines.halves.lists import (
     running_sums,
     summarise,
 )
-from exactstats._engines.halves.meter import JOIN_WORK, RUN_WORK, charge
+from exactstats._engines.halves.meter import charge_join
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.numerics import stirling_rest
-from exactstats._engines.weights import Logs, as_log, plus, poisson_table, times, zero
+from exactstats._engines.weights import Logs, add_product, as_log, plus, poisson_table, times, zero
 
 FEW_JOINS = 2  # tuning: with more, it pays to list every cell that can be
 
@@ -84,10 +84,10 @@ def split(cells: Cells, stream: bool, lower: bool, logs: Logs, meter: Floats, st
     """Summarise both halves, unless the meter refuses them or one join. Of an odd number of cells
     the last is streamed; of an even number, only if `stream` says that few joins will follow."""
     m, live, alike = len(cells.mean), find_live(cells), _are_paired(cells)
-    uneven, copies = stream and m % 2 == 0 and not alike, 1.0 if alike else 2.0
+    uneven = stream and m % 2 == 0 and not alike
     for side in range(1 if alike else 2):
         order, widths = _deal(live, side, uneven)
-        copies = 1.0 if side else 1.3 if uneven else copies
+        copies = 1.0 if side or alike else 1.3 if uneven else 2.0  # the work to come, in halves
         left = summarise(cells, live, order, widths, copies, lower, logs, meter, stop)
         if side == 0:
             right = left
@@ -99,9 +99,8 @@ def split(cells: Cells, stream: bool, lower: bool, logs: Logs, meter: Floats, st
     fewest = most + 1 - len(right.poisson.value)
     others = ByTotal(fewest, poisson_table(fewest, most, mean, logs))
     counts, reach = cell.end - cell.begin, min(len(cell.score), len(left.poisson.value))
-    looked_up = left.start[-1] * (0.4 * counts + 0.6) + right.start[-1]
-    work = JOIN_WORK * looked_up + (RUN_WORK * counts + 0.5 * reach) * len(right.start)
-    slots = np.empty(2 * right.start[-1] if charge(meter, work, logs) else 0, np.uint32)
+    fits = charge_join(meter, left.start, right.start, counts, reach, logs)
+    slots = np.empty(2 * right.start[-1] if fits else 0, np.uint32)
     return Halves(cells.n, left, right, cell, others, slots)
 
 
@@ -166,14 +165,12 @@ def _pair_off(
                         found[2 * (pairs + b - j)] = left.score[i] + added + partners.score[b]
                         found[2 * (pairs + b - j) + 1] = times(both, partners.weight[b], logs)
                 pairs += past - j
-            to_low = plus(to_low, times(left.weight[i], partners.tail[np.uint64(j)], logs), logs)
-            to_high = plus(
-                to_high, times(left.weight[i], partners.tail[np.uint64(past)], logs), logs
-            )
+            to_low = add_product(to_low, left.weight[i], partners.tail[np.uint64(j)], logs)
+            to_high = add_product(to_high, left.weight[i], partners.tail[np.uint64(past)], logs)
             i, any_live = i + np.uint64(1), True
         sure = times(left.tail[i], partners.tail[0], logs)  # in a lower tail the second is nothing
-        at_low = plus(at_low, times(cell.weight[x], plus(to_low, sure, logs), logs), logs)
-        at_high = plus(at_high, times(cell.weight[x], plus(to_high, sure, logs), logs), logs)
+        at_low = add_product(at_low, cell.weight[x], plus(to_low, sure, logs), logs)
+        at_high = add_product(at_high, cell.weight[x], plus(to_high, sure, logs), logs)
     return at_low, at_high, pairs, any_live
 
 
@@ -196,8 +193,8 @@ def join(
         partners, total = _index(right, i, halves.slots), n - right.first - i
         _, begin, end = listed(left, cell, total)
         dead = zero(logs) if lower else outside(counts, left.poisson, total, begin, end, logs)
-        dead = at_low = at_high = times(dead, partners.tail[0], logs)
-        any_live = True
+        dead = times(dead, partners.tail[0], logs)
+        at_low, at_high, any_live = zero(logs), zero(logs), True
         for level in range(len(lows) - 1, -1, -1):
             if stop[0]:
                 return pairs

@@ -18,22 +18,33 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from exactstats._engines.halves.cells import Cell, Cells, Live, cell_of, least_of_rest, window_of
+from exactstats._engines.halves.cells import (
+    Cell,
+    Cells,
+    Live,
+    Rest,
+    cell_of,
+    least_of_rest,
+    window_of,
+)
 from exactstats._engines.halves.meter import (
-    BYTE_LIMIT,
-    BYTES,
-    RUN_WORK,
-    STATE_BYTES,
-    STATE_WORK,
-    WORK,
     afford,
     charge,
+    charge_list,
     record,
     room_for,
-    slowdown,
+    spare_states,
 )
 from exactstats._engines.jit import Floats, Ints, in_place, inner
-from exactstats._engines.weights import Logs, convolve, plus, poisson_table, times, zero
+from exactstats._engines.weights import (
+    Logs,
+    add_product,
+    convolve,
+    plus,
+    poisson_table,
+    times,
+    zero,
+)
 
 Slots: TypeAlias = NDArray[np.uint32]
 _SAME = 1 + 4e-14  # guarantee: scores within this ratio merge, which is far finer than the tie rule
@@ -131,7 +142,7 @@ def _find_runs(
             b = rank(half.score, a + 1, half.start[base - x + 1] - 1, limit - added)
             low, high = min(low, half.score[a] + added), max(high, half.score[b - 1] + added)
         stops[x], size = b, size + b - a
-        dead = plus(dead, times(cell.weight[x], half.tail[b], logs), logs)
+        dead = add_product(dead, cell.weight[x], half.tail[b], logs)
     return Runs(base, begin, end, size, low, high), dead
 
 
@@ -220,14 +231,13 @@ def _add_cell(
 ) -> tuple[int, int, int]:  # fmt: skip
     """Fill the lists of `new`, at each total with the states under its limit. Return the first
     total with a list, the lists, and the states before any merged; -1 for those if room ran out."""
-    counts, reach = ByTotal(cell.first, cell.weight), min(len(cell.weight), len(half.poisson.value))
-    first, lists, made, end = limits.first, 0, 0, 0
+    counts, first, lists, made, end = ByTotal(cell.first, cell.weight), limits.first, 0, 0, 0
+    reach = 0 if lower else min(len(cell.weight), len(half.poisson.value))
     for total in range(limits.first, limits.first + len(limits.value)):
         limit = limits.value[total - limits.first]
         runs, dead = _find_runs(half, cell, total, limit, scratch.stops, logs)
-        work = RUN_WORK * (runs.end - runs.begin) + STATE_WORK * runs.size
-        work += 0.5 * reach * slowdown(logs) * (runs.size > 0 and not lower)
-        if end + runs.size >= len(new.score) or stop[0] or not charge(meter, work, logs):
+        fits = charge_list(meter, runs.end - runs.begin, runs.size, reach if runs.size else 0, logs)
+        if not fits or end + runs.size >= len(new.score) or stop[0]:
             return first, 0, -1
         begin = end
         if runs.size == 0 and lists == 0:
@@ -243,13 +253,28 @@ def _add_cell(
             end = _merge(scratch, runs.size, new, begin, logs)
             while end < 0:
                 _shell_sort(scratch, runs.size)
-                meter[WORK] += 100.0 * runs.size
+                charge(meter, 100.0 * runs.size, logs)
                 end = _merge(scratch, runs.size, new, begin, logs)
             lists, made = total - first + 1, made + runs.size
         new.score[end], new.weight[end] = inf, dead
         new.start[total - first + 1] = end = end + 1
         _sum_tails(new.weight, new.tail, begin, end, lower, logs)
     return first, lists, made
+
+
+@inner
+def _limits(
+    cells: Cells, half: Half, cell: Cell, rest: Rest, i: int, low: int, high: int
+) -> ByTotal:
+    """The score at which a state of the half and the cell dies, given the rest from the i-th on,
+    for the totals from `low` to `high` that they can reach while all are live."""
+    first, lists = half.first + cell.first, len(half.start) - 1
+    low = max(low, first + cell.begin, cells.n - rest.end[i] + 1)
+    high = min(high, first + (lists - 1) + (cell.end - 1), cells.n - rest.begin[i])
+    limits = np.empty(max(high + 1 - low, 0))
+    for k in range(low, high + 1):
+        limits[k - low] = cells.top - rest.least[cells.n - k + rest.shift[i]]
+    return ByTotal(low, limits)
 
 
 @inner
@@ -273,30 +298,21 @@ def summarise(
     half.start[1], half.score[0], half.score[1] = 2, 0.0, inf
     half.weight[0], half.weight[1] = half.poisson.value[0], zero(logs)
     _sum_tails(half.weight, half.tail, 0, 2, lower, logs)
-    record(meter, 1.0, 1.0)
+    record(meter, 1.0, 1.0, len(widths) == 1)
     for i in range(len(widths) - 1):
         room = 2 * room_for(meter, widths, i, copies, logs) + 1000
         cell, mean = cell_of(cells, live, order[i], logs), half.mean + cells.mean[order[i]]
         low, high = window_of(cells, mean)
         if not charge(meter, 500 + 2.0 * (high - low), logs):
             return half
-        # The totals that this cell can reach, and from which the rest can make up n.
-        begin = max(low, half.first + cell.first + cell.begin, cells.n - rest.end[i + 1] + 1)
-        end = min(high, half.first + len(half.start) + cell.first + cell.end - 3)
-        end = min(end, cells.n - rest.begin[i + 1]) + 1
-        limits = ByTotal(begin, np.empty(max(end - begin, 0)))
-        for k in range(begin, end):
-            limits.value[k - begin] = cells.top - rest.least[cells.n - k + rest.shift[i + 1]]
+        limits = _limits(cells, half, cell, rest, i + 1, low, high)
         states = half.start[-1]
         stops, slot = np.empty(len(cell.score), np.int64), np.empty(2 * states + 2, np.uint32)
-        scratch = Scratch(stops, slot, np.empty(states), np.empty(states))
-        spare = (meter[BYTE_LIMIT] - meter[BYTES]) / STATE_BYTES
-        most = min(states * len(cell.score) + high - low + 2.0, spare - 2 * states)
+        spare = Scratch(stops, slot, np.empty(states), np.empty(states))
+        most = min(states * len(cell.score) + high - low + 2.0, spare_states(meter))
         while True:
             new = _blank(cells, mean, int(max(min(room + high - low, most), 0.0)), logs)
-            first, lists, made = _add_cell(
-                half, cell, limits, new, scratch, lower, logs, meter, stop
-            )
+            first, lists, made = _add_cell(half, cell, limits, new, spare, lower, logs, meter, stop)
             if made >= 0:
                 break
             if stop[0] or not afford(meter, 0.0, inf if room >= most else 0.0):
@@ -304,6 +320,6 @@ def summarise(
             room *= 4
         start = new.start[: lists + 1]
         half = Half(first, start, new.score, new.weight, new.tail, mean, new.poisson)
-        record(meter, float(made), float(start[-1] - lists))  # each list ends in one dead state
-    meter[BYTES] += STATE_BYTES * half.start[-1]
+        live_states = float(start[-1] - lists)  # each list ends in one dead state
+        record(meter, float(made), live_states, i + 2 == len(widths))
     return half

@@ -3,7 +3,7 @@ only whether one is found, and so every number in it is tuning."""
 
 from math import pi, sqrt
 
-from exactstats._engines.jit import Floats, inner
+from exactstats._engines.jit import Floats, Ints, inner
 from exactstats._engines.weights import Logs
 
 # A meter is an array. It holds the limits on operations and bytes, and the operations that may run
@@ -13,8 +13,8 @@ WORK_LIMIT, BYTE_LIMIT, BRIEF_LIMIT, WORK, BYTES, REFUSED = range(6)
 _CHECKED, _STATES, _BRANCHING, _GROWTH, _UPCOMING, METER_SIZE = range(6, 12)
 TOO_LONG, TOO_BIG, NOT_BRIEF = 1, 2, 3
 
-STATE_WORK, JOIN_WORK, RUN_WORK = 9.0, 3.0, 4.0  # to list a state, to look one up, to find a run
-STATE_BYTES = 24.0
+_STATE_WORK, _JOIN_WORK, _RUN_WORK = 9.0, 3.0, 4.0  # to list a state, to look one up, to find a run
+_STATE_BYTES = 24.0
 _PATIENCE = 2000  # a forecast is believed once this fraction of the limit is at stake
 
 
@@ -27,7 +27,7 @@ def reset(meter: Floats, work: float, memory: float, brief: float) -> None:
 
 
 @inner
-def slowdown(logs: Logs) -> float:
+def _slowdown(logs: Logs) -> float:
     """How much more an operation costs in logs."""
     return 1.0 if logs is None else 6.0
 
@@ -50,14 +50,37 @@ def afford(meter: Floats, work: float, memory: float) -> bool:
 @inner
 def charge(meter: Floats, work: float, logs: Logs) -> bool:
     """Count a step, and say whether it fits."""
-    fits = afford(meter, work * slowdown(logs), 0.0)
-    meter[WORK] += work * slowdown(logs)
+    fits = afford(meter, work * _slowdown(logs), 0.0)
+    meter[WORK] += work * _slowdown(logs)
     return fits
 
 
 @inner
-def record(meter: Floats, made: float, kept: float) -> None:
+def charge_list(meter: Floats, runs: int, states: int, dead_terms: int, logs: Logs) -> bool:
+    """`charge` for one list."""
+    work = _RUN_WORK * runs + _STATE_WORK * states + 0.5 * dead_terms * _slowdown(logs)
+    return charge(meter, work, logs)
+
+
+@inner
+def charge_join(
+    meter: Floats, left: Ints, right: Ints, counts: int, dead_terms: int, logs: Logs
+) -> bool:
+    """`charge` for one join, given where the halves' lists start, and the live streamed counts."""
+    work = _JOIN_WORK * (left[-1] * (0.4 * counts + 0.6) + right[-1])
+    return charge(meter, work + (_RUN_WORK * counts + 0.5 * dead_terms) * len(right), logs)
+
+
+@inner
+def spare_states(meter: Floats) -> float:
+    """The states that fit in memory, beside those that they are made from."""
+    return float((meter[BYTE_LIMIT] - meter[BYTES]) / _STATE_BYTES - 2 * meter[_STATES])
+
+
+@inner
+def record(meter: Floats, made: float, kept: float, last: bool) -> None:
     """Note how many states a cell made, and how many were kept once equal ones had merged."""
+    meter[BYTES] += _STATE_BYTES * kept * last
     before, meter[_STATES] = max(meter[_STATES], 1.0), max(kept, 1.0)
     meter[_BRANCHING], meter[_GROWTH] = made / before, meter[_STATES] / before
 
@@ -83,15 +106,15 @@ def room_for(meter: Floats, widths: Floats, done: int, copies: float, logs: Logs
             factor = 1 + max(branching - 1, 0.0) * scale
             keep = 1 + max(growth - 1, 0.0) * (scale * age if growth < 0.8 * branching else scale)
         if d == len(widths):
-            made += states * factor * (JOIN_WORK / STATE_WORK)
+            made += states * factor * (_JOIN_WORK / _STATE_WORK)
         else:
             upcoming = upcoming or states * factor
             made, states = made + states * factor, min(states * keep, 1e100)
     meter[_CHECKED], meter[_UPCOMING], limit = meter[WORK], upcoming, meter[WORK_LIMIT]
-    unit = STATE_WORK * slowdown(logs)
+    unit = _STATE_WORK * _slowdown(logs)
     work, stake = made * unit * copies, meter[WORK] + upcoming * unit
     if stake > min(max(limit / _PATIENCE, 2e5), limit / 4) or (stake > 1e7 and work > 1e6 * limit):
-        afford(meter, work, states * STATE_BYTES * copies)
+        afford(meter, work, states * _STATE_BYTES * copies)
     elif meter[WORK] + work < limit:
         afford(meter, work, 0.0)
     return upcoming

@@ -6,6 +6,8 @@ come from a guess at it, and are deepened until what they leave out is below its
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from exactstats._engines.halves.cells import Cells
 from exactstats._engines.halves.join import FEW_JOINS, join, split
 from exactstats._engines.numerics import stirling_rest
 from exactstats._engines.problem import Problem
-from exactstats._engines.scores import depth_for, is_convex, rarity_guess, tabulate
+from exactstats._engines.scores import depth_for, is_convex, rarity_guess, tabulate, windows
 
 WALK_FROM = 1000
 """Past this n, two or three cells are walked."""
@@ -111,21 +113,15 @@ def exact_tails(
         at_low, at_high = meeting.tails(lows, highs)
         return Tails(*((at_high, at_low) if lower else (at_low, at_high)))
 
-    def walk(rarity: float) -> Tails:
-        return _walk(problem, lows, highs, rarity, budget)
-
+    walk = partial(_walk, problem, lows, highs, budget)
     rarity = rarity_guess(float(levels[-1]), problem.cells)
     if is_walked(problem):
-        try:
+        with suppress(_NotConvexError):
             upper = _deepened(walk, rarity, (lambda: 40.0) if lower else rarest)
-        except _NotConvexError:
-            pass
-        else:
             if not lower:
                 return upper
             if upper.tied_out[0] < math.log(0.98):  # else the complement would lose digits
-                tied_in, tied_out = np.log(-np.expm1(np.minimum(upper[::-1], -1e-300)))
-                return Tails(tied_in, tied_out)
+                return Tails(*np.log(-np.expm1(np.minimum(upper[::-1], -1e-300))))
     return _deepened(meet, 12.0 if lower else rarity, rarest)
 
 
@@ -148,11 +144,11 @@ def _deepened(
         rarity = min(found + 1 if trusted else 2 * rarity + 50, rarest() + 1)
 
 
-def _walk(problem: Problem, lows: Floats, highs: Floats, rarity: float, budget: Budget) -> Tails:
+def _walk(problem: Problem, lows: Floats, highs: Floats, budget: Budget, rarity: float) -> Tails:
     from exactstats._engines.halves.walk import STEP_WORK, SUM_WORK, walk
 
     depth = depth_for(rarity, problem.cells)
-    first, last = problem.windows(depth)
+    first, last = windows(float(problem.n), problem.means, depth)
     statistic, tabled = problem.statistic, problem.statistic.phi is not None
     if (
         problem.lowered is not None
@@ -162,21 +158,16 @@ def _walk(problem: Problem, lows: Floats, highs: Floats, rarity: float, budget: 
     ):
         raise _NotConvexError
     window = (int(first[0]), int(last[0])) if problem.cells == 3 else (0, 0)
-    cost = 4 * STEP_WORK * (window[1] - window[0]) + 2 * SUM_WORK * math.sqrt(
-        problem.means[-2:].min()
-    )
+    spread = math.sqrt(problem.means[-2:].min())
+    cost = 4 * STEP_WORK * (window[1] - window[0]) + 2 * SUM_WORK * spread
     if cost > budget.left:
         raise _declined(problem, budget, False)
     table = _tabulate(problem, depth, budget) if tabled else None
     if problem.infinite_only:
         lows = highs = np.array([1e300])
     setting = float(problem.n), problem.expected, problem.means, statistic.spec, table, window
-    log_p, log_tied = np.array(
-        [
-            run_kernel(walk, *setting, 2 * budget.left, *ends, work=20 * cost)
-            for ends in zip(lows, highs, strict=True)
-        ]
-    ).T
+    walked = partial(run_kernel, walk, *setting, 2 * budget.left, work=20 * cost)
+    log_p, log_tied = np.array(list(map(walked, lows, highs))).T
     if np.isnan(log_p).any():
         raise _declined(problem, budget, False)
     with np.errstate(divide="ignore", invalid="ignore"):
