@@ -1,7 +1,7 @@
 """Exact p-values beside SciPy's approximation and the R packages XNomial and ExactMultinom.
 
-Usage: python -m tests.benchmarks.exact. Set RSCRIPT to the Rscript of an R that has the peers;
-a peer that it lacks is shown as absent.
+Usage: python -m tests.benchmarks.exact. Set RSCRIPT to the Rscript of an R that has the peers, or
+R_LIBS to their library; a peer that it lacks is shown as absent.
 """
 
 import math

@@ -161,6 +161,12 @@ def critical_values():
             f"{min(ratios):.1f} to {max(ratios):.1f} p-values",
         ],
     ]
+    for p, true in (([9, 3, 3, 1], [9, 3, 3, 1.1]), ([1, 1], [50.015, 49.985])):
+        taken = seconds(partial(es.multinomial_sample_size, p, true))
+        n = es.multinomial_sample_size(p, true).n
+        power = seconds(partial(es.multinomial_power, n, p, true))
+        task = f"The sample size for {true} against {p}: {n:,}"
+        rows.append([task, duration(taken), f"{taken / power:.0f} powers"])
     print_table(["Task", "Time", "Ratio"], rows)
 
 

@@ -241,3 +241,12 @@ def test_sparse_rows_with_equal_statistics_get_their_own_bounds():
     assert exact.pvalue == close([exact.pvalue[0]] * 3, 1e-12)
     assert np.all(batch.pvalue_bounds[0] <= exact.pvalue)
     assert np.all(exact.pvalue <= batch.pvalue_bounds[1])
+
+
+def test_ddof_points_to_the_tests_that_estimate():
+    way_out = "estimated.*goodness_of_fit_exact or hardy_weinberg_test"
+    with pytest.warns(es.ApproximationWarning, match=way_out) as caught:
+        es.chisquare_exact([9, 6, 1, 4], ddof=1)
+    assert "no exact law" not in str(caught[0].message)
+    with pytest.raises(ValueError, match=way_out):
+        es.chisquare_exact([9, 6, 1, 4], ddof=1, method="exact")

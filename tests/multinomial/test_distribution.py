@@ -13,7 +13,7 @@ from scipy import stats
 import exactstats as es
 from docs.examples import which_statistic as study
 from exactstats._common.budget import Declined
-from exactstats.multinomial import quantiles
+from exactstats.multinomial import power, quantiles
 from tests.multinomial.cases import small_case, weights
 from tests.oracles import multinomial as oracle
 from tests.support import close, read_csv
@@ -198,6 +198,57 @@ def test_sample_size_against_every_size(p, true):
     assert result.stable_n == np.flatnonzero(~reached)[-1] + 2
     assert (result.power, result.method) == (es.multinomial_power(result.n, p, true), "exact")
     assert p != MENDEL or result.n == 88
+
+
+def binomial_power(n, p, true, alpha):
+    """Of Pearson's test on two cells, from SciPy's binomial law, in order of distance."""
+    x = np.arange(max(round(n * p - 9 * (n * p) ** 0.5), 0), round(n * p + 9 * (n * p) ** 0.5) + 9)
+    _, rank = np.unique(np.abs(x - n * p).round(7), return_inverse=True)
+    null, other = (np.bincount(rank, stats.binom.pmf(x, n, q)).cumsum() for q in (p, true))
+    return 1 - other[null.searchsorted(1 - alpha)]
+
+
+@pytest.mark.parametrize(
+    ("p", "true", "alpha", "sizes"),
+    [
+        (0.5, 0.502, 0.001, (1_067_377, 1_067_932)),
+        (0.5, 0.50015, 0.05, (87_212_183, 87_220_028)),
+        (1e-4, 2e-4, 0.05, (101_687, 112_689)),  # a tooth is 10,000 sizes long
+    ],
+)
+def test_two_cells_need_up_to_a_hundred_million(p, true, alpha, sizes):
+    result = es.multinomial_sample_size([p, 1 - p], [true, 1 - true], alpha=alpha)
+    assert (result.n, result.stable_n) == sizes
+    assert result.power == close(binomial_power(result.n, p, true, alpha), 1e-9)
+    for n in sizes:
+        assert binomial_power(n - 1, p, true, alpha) < 0.8 <= binomial_power(n, p, true, alpha)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_run_of_two_cell_powers_is_each_of_them(seed):
+    rng = np.random.default_rng(seed)
+    p, n = [[1, 1], [3, 1], [1, 200], [1, rng.uniform(0.1, 9)]][seed % 4], 10 ** (3 + seed % 3) + 1
+    true = np.multiply(p, [1, 1 + 3 * (sum(p) / min(p) / n) ** 0.5])
+    lam, alpha, randomized = rng.choice([1, 0, -2, 2 / 3]), rng.choice([0.05, 0.9]), seed > 11
+    test, _ = power._read(p, true, 1, lam, None, alpha, randomized, "auto")
+    run, some = np.array(test.run_of_powers(true, n)), np.r_[0, -1, rng.integers(4096, size=6)]
+    options = {"lambda_": lam, "alpha": alpha, "randomized": randomized}
+    assert run[some] == close(es.multinomial_power(n + some % 4096, p, true, **options))
+
+
+@pytest.mark.parametrize(("p", "true"), [([1, 1, 1], [1, 1, 1.1]), (MENDEL, [9, 3, 3, 1.4])])
+def test_short_walks_miss_no_tooth(p, true):
+    result = es.multinomial_sample_size(p, true)
+    sizes = result.n + np.arange(-250, 250)
+    reached = es.multinomial_power(sizes, p, true) >= 0.8
+    assert (result.n, result.stable_n) == (sizes[reached][0], sizes[~reached][-1] + 1)
+    assert result.checked_to < sizes[-1]
+
+
+def test_a_total_among_the_weights_is_no_cell():
+    null = pd.Series({"a": 9, "b": 3, "c": 3, "d": 1, "Total": 16})
+    with pytest.warns(UserWarning, match="Total"):
+        assert es.power_divergence_dist(20, null).df == 3
 
 
 @pytest.mark.parametrize(

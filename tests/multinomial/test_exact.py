@@ -10,6 +10,7 @@ from scipy import stats
 
 import exactstats as es
 from exactstats._engines.halves import tails
+from exactstats.multinomial import batch
 from tests.multinomial.cases import small_case, tier
 from tests.oracles import multinomial as oracle
 from tests.support import close
@@ -37,7 +38,9 @@ def check_divergence(x, p, lam, penalty=None):
 
 
 @pytest.mark.parametrize("seed", range(200))
-def test_power_divergences(seed):
+def test_power_divergences(seed, monkeypatch):
+    if seed % 2:  # by the ladder, as a larger test goes
+        monkeypatch.setattr(batch, "_SMALL_CELLS", 0)
     check_divergence(*small_case(np.random.default_rng(seed)))
 
 
@@ -73,6 +76,7 @@ def test_phi_with_a_kink():
 @pytest.mark.parametrize("seed", range(80))
 def test_the_walk_on_small_cases(seed, monkeypatch):
     monkeypatch.setattr(tails, "WALK_FROM", 0)
+    monkeypatch.setattr(batch, "_SMALL_CELLS", 0)
     rng = np.random.default_rng([3, seed])
     while len((case := small_case(rng))[0]) > 3:
         pass
@@ -81,6 +85,7 @@ def test_the_walk_on_small_cases(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_walk_agrees_with_the_halves(seed, monkeypatch):
+    monkeypatch.setattr(batch, "_SMALL_CELLS", 0)
     rng = np.random.default_rng([4, seed])
     m, n = rng.integers(2, 4), rng.integers(1001, 4000)
     p = np.ones(m) if seed % 3 == 0 else 10 ** rng.uniform(-3, 0, m)

@@ -8,7 +8,7 @@ until the power has been clearly below the target, or above it, for a long stret
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 from exactstats._common.errors import TooLargeError
 from exactstats._common.workers import Progress
@@ -50,16 +50,18 @@ def search_sample_size(
     guess: float,
     least: int,
     most: int,
+    span: Callable[[int], float] = lambda n: 3 * math.sqrt(n),
     smooth: Callable[[], bool] = lambda: False,
     progress: bool | None = None,
 ) -> SampleSizeResult:
     """Find where `power_at` reaches `target`, for n from `least` to `most`, starting at `guess`.
 
+    `span` gives the sizes about n over which the teeth may carry the power across a level.
     `smooth` says, once a crossing is found, whether the teeth are small enough for short walks.
     """
     with Progress(progress, unit="size") as bar:
 
-        @cache
+        @lru_cache(maxsize=1024)
         def power(n: int) -> float:
             bar.advance()
             return power_at(n)
@@ -76,22 +78,22 @@ def search_sample_size(
             middle = (low + 3 * high) // 4 if low < least else (low + high) // 2
             low, high = (middle, high) if power(middle) < target else (low, middle)
 
-        # A tooth is about sqrt(n) sizes wide, and longer only where counts are scarce.
-        stretch, exhaustive = max(20, math.ceil(3 * math.sqrt(high))), _EXHAUSTIVE
+        stretch, exhaustive = max(20, math.ceil(span(high))), _EXHAUSTIVE
         if smooth():
             stretch, exhaustive = 5, 0
         first = n = high
-        tooth = 0.0
+        tooth, now = 0.0, power(n)
         while n > least:
-            n -= 1
-            tooth = max(tooth, power(n) - power(n + 1))
-            if power(n) >= target:
+            n, later, now = n - 1, now, power(n - 1)
+            tooth = max(tooth, now - later)
+            if now >= target:
                 first = n
-            elif first > exhaustive and first - n >= stretch and power(n) + 2 * tooth < target:
+            elif first > exhaustive and first - n >= stretch and now + 2 * tooth < target:
                 break
         stable = n = high
-        while n < most and (n - stable < stretch or power(n) - 2 * tooth < target < 1 - 2 * tooth):
-            n += 1
-            if power(n) < target:
+        now = power(n)
+        while n < most and (n - stable < stretch or now - 2 * tooth < target < 1 - 2 * tooth):
+            n, now = n + 1, power(n + 1)
+            if now < target:
                 stable = n + 1
         return SampleSizeResult(first, stable, n, power(first))

@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from exactstats._common import arguments
+from exactstats._common.law import LEVEL_SLACK
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.sample_size import SampleSizeResult, search_sample_size
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Progress, Workers, read_progress, read_workers, run_tasks
+from exactstats._engines.halves import two_cells
+from exactstats._engines.halves.tails import WALK_FROM
 from exactstats._engines.problem import Problem
+from exactstats._engines.scores import is_convex
 from exactstats._input.axes import shaped
 from exactstats._input.matching import align
 from exactstats._input.numbers import Numbers, read_sizes
@@ -27,8 +32,10 @@ from exactstats.multinomial.law import (
 )
 from exactstats.multinomial.quantiles import critical_value
 
-MAX_SAMPLE = 10**6
+MAX_SAMPLE, MAX_TWO_CELLS = 10**6, 10**8
 _MANY_CELLS = 7
+_RUN = 4096  # tuning: sizes whose two-cell powers are found together
+_NEVER_EMPTY = 750  # guarantee: at this mean, the chance of no count underflows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +49,42 @@ class _Test:
     randomized: bool
     plan: Plan
 
+    def law(self, n: int) -> Law:
+        """The null law."""
+        expected = scaled(self.null[null_order(self.null)], n)
+        return Law(Problem(self.statistic, n, expected, expected, self.eps), self.plan)
+
+    def span(self, n: int) -> float:
+        """Over how many sizes the teeth may carry the power across a level.
+
+        The power climbs by about 1 / n a size. The teeth come from counting lattice points: if the
+        rarest cell expects e counts, they are about e**-1/2 high with two cells, e**-3/4 with
+        three, and 1 / e with more.
+        """
+        null = self.null[self.null > 0]
+        e = n * null.min() / null.sum()
+        if len(null) == 2:
+            return min(max(3 * math.sqrt(n), 2 * n / math.sqrt(e)), n)
+        return min(3 * math.sqrt(n), 3 * n / (e**0.75 if len(null) == 3 else e))
+
+    def run_of_powers(self, true: Floats, n: int) -> list[float]:
+        """Of two cells, the powers at `_RUN` sizes from n on; none if they must be found singly."""
+        spec, order = self.statistic.spec, self.null.argsort()
+        null, true = (tuple(scaled(law[order], 1).tolist()) for law in (self.null, true))
+        least = n * min(*null, *true)
+        if self.plan.name == "bounded" or not least > (0 if is_convex(spec) else _NEVER_EMPTY):
+            return []
+        critical, out = critical_value(self.law(n), self.alpha), np.empty(_RUN)
+        if critical.t == math.inf or critical.method != "exact":
+            return []
+        test, alpha = two_cells.TwoCells(null, true, spec, self.eps), self.alpha * (1 + LEVEL_SLACK)
+        two_cells.powers(test, float(n), critical.t, alpha, self.randomized, out)
+        return list(out.tolist())
+
     def powers(self, task: tuple[int, Floats]) -> tuple[list[float], set[str]]:
         """At one n, the power against each row of weights, and any methods that were not exact."""
         n, alternatives = task
-        order = null_order(self.null)
-        expected = scaled(self.null[order], n)
-        null = Law(Problem(self.statistic, n, expected, expected, self.eps), self.plan)
+        order, null = null_order(self.null), self.law(n)
         critical = critical_value(null, self.alpha)
         gamma = critical.gamma if self.randomized else 0.0
         powers, methods = [], null.methods
@@ -179,7 +216,12 @@ def multinomial_sample_size(
     guess = chndtrinc(chdtri(df, test.alpha), df, 1 - target) / effect
     methods: set[str] = set()
 
+    run_from = lru_cache(maxsize=8)(partial(test.run_of_powers, true))
+
     def power_at(n: int) -> float:
+        place = (n - WALK_FROM) % _RUN
+        if len(null) == 2 and n >= WALK_FROM and (run := run_from(n - place)):
+            return run[place]
         [value], how = test.powers((n, true[None]))
         methods.update(how)
         return value
@@ -189,14 +231,16 @@ def multinomial_sample_size(
         target,
         guess=float(guess),
         least=1,
-        most=MAX_SAMPLE,
+        most=MAX_TWO_CELLS if df == 1 else MAX_SAMPLE,
+        span=test.span,
         smooth=lambda: df + 1 >= _MANY_CELLS or bool(methods) or test.plan.name == "bounded",
         progress=read_progress(progress),
     )
+    [at_n], _ = test.powers((result.n, true[None]))  # to the bit as `multinomial_power` has it
     warn_unless_exact("the power", methods)
     if test.plan.name == "bounded":
         methods.add("bounded")
-    return replace(result, method=max(methods - {"wide"}, default="exact"))
+    return replace(result, power=at_n, method=max(methods - {"wide"}, default="exact"))
 
 
 def _read(

@@ -24,7 +24,8 @@ from exactstats.multinomial.ladder import bounds_at
 from exactstats.multinomial.law import MAX_PAIRS, Law
 
 RAREST_LEVEL = 1e-250
-_SEARCH_STEPS = 12  # about how many tails a search by roots takes
+_TINY = 150  # tuning: counts times cells, up to which halves cost less than calling for them
+_SEARCH_STEPS = 12  # tuning: about how many tails a search by roots takes
 
 
 class Edge(NamedTuple):
@@ -43,7 +44,7 @@ def critical_value(law: Law, alpha: float) -> CriticalValue:
     t, beyond, tied, method = edge(law, alpha, False)
     if tied == 0:
         return CriticalValue(t, beyond, 0.0, method)
-    return replace(CriticalValue.at(t, beyond, tied, alpha), method=method)
+    return CriticalValue(t, beyond, CriticalValue.at(t, beyond, tied, alpha).gamma, method)
 
 
 def edge(law: Law, q: float, lower: bool) -> Edge:
@@ -68,7 +69,7 @@ class _Quantile(NamedTuple):
         problem = self.law.problem
         if is_walked(problem):
             return 1e4 * math.sqrt(problem.n)
-        if not problem.on_lattice:
+        if not problem.on_lattice or problem.n * problem.cells <= _TINY:
             return math.inf
         from exactstats._engines.fourier.lattice import lattice_work
 
@@ -116,6 +117,8 @@ def _by_halves(quantile: _Quantile, budget: Budget) -> Edge:
     under, spread = (-1.0, float(not lower)), math.sqrt(2 * (problem.cells - 1))
     start = goal + _mean_excess(problem)
     low, top, most = start - min(0.1 * spread, 0.05 * start), start + 0.25 * spread, 2.0
+    if problem.n * problem.cells <= _TINY:
+        low, top = 0.6 * low, 2 * top
     while True:
         meeting = Meeting(problem, top * 1.0001, rarity, lower, budget, joins=4)
         room = int(min(1000 + meeting.work / 60, MAX_PAIRS, budget.memory / 256))

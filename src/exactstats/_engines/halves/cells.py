@@ -119,7 +119,7 @@ def least_of_rest(cells: Cells, live: Live, order: Ints, meter: Floats) -> Rest:
         mean += cells.mean[order[i]]
         low, high = window_of(cells, mean)
         begin[i], end[i], shift[i], size = low, high + 1, size - low, size + high + 1 - low
-        if not afford(meter, 3.0 * size, 8.0 * size):
+        if not afford(meter, 3.0 * size, 8.0 * size, 1.0):
             return Rest(begin, end, shift, floor)
     meter[WORK] += 3.0 * size
     least = np.empty(size)

@@ -315,7 +315,7 @@ def summarise(
             first, lists, made = _add_cell(half, cell, limits, new, spare, lower, logs, meter, stop)
             if made >= 0:
                 break
-            if stop[0] or not afford(meter, 0.0, inf if room >= most else 0.0):
+            if stop[0] or not afford(meter, 0.0, inf if room >= most else 0.0, inf):
                 return half
             room *= 4
         start = new.start[: lists + 1]

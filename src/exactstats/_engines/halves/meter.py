@@ -15,6 +15,8 @@ TOO_LONG, TOO_BIG, NOT_BRIEF = 1, 2, 3
 
 _STATE_WORK, _JOIN_WORK, _RUN_WORK = 9.0, 3.0, 4.0  # to list a state, to look one up, to find a run
 _STATE_BYTES = 24.0
+_FRESH_WORK, _REUSED = 30.0, 1e6  # to page in the memory of a kept state, past so many of them
+_ROOM, _FORECAST_ROOM = 1.25, 2.0  # see `afford`; forecasts run high
 _PATIENCE = 2000  # a forecast is believed once this fraction of the limit is at stake
 
 
@@ -33,12 +35,13 @@ def _slowdown(logs: Logs) -> float:
 
 
 @inner
-def afford(meter: Floats, work: float, memory: float) -> bool:
-    """Whether so many more operations and bytes fit. Work well under way gets twice the room."""
+def afford(meter: Floats, work: float, memory: float, room: float) -> bool:
+    """Whether so many more operations and bytes fit. Work well under way gets `room` times the
+    limit on operations."""
     total = meter[WORK] + work
     if meter[REFUSED]:
         return False
-    if total > meter[WORK_LIMIT] * (2 if meter[WORK] > meter[WORK_LIMIT] / 200 else 1):
+    if total > meter[WORK_LIMIT] * (room if meter[WORK] > meter[WORK_LIMIT] / 200 else 1):
         meter[REFUSED] = TOO_LONG
     elif meter[BYTES] + memory > meter[BYTE_LIMIT]:
         meter[REFUSED] = TOO_BIG
@@ -50,7 +53,7 @@ def afford(meter: Floats, work: float, memory: float) -> bool:
 @inner
 def charge(meter: Floats, work: float, logs: Logs) -> bool:
     """Count a step, and say whether it fits."""
-    fits = afford(meter, work * _slowdown(logs), 0.0)
+    fits = afford(meter, work * _slowdown(logs), 0.0, _ROOM)
     meter[WORK] += work * _slowdown(logs)
     return fits
 
@@ -68,6 +71,7 @@ def charge_join(
 ) -> bool:
     """`charge` for one join, given where the halves' lists start, and the live streamed counts."""
     work = _JOIN_WORK * (left[-1] * (0.4 * counts + 0.6) + right[-1])
+    work *= 1.5 if right[-1] > _REUSED else 1.0  # the lists no longer lie in the cache
     return charge(meter, work + (_RUN_WORK * counts + 0.5 * dead_terms) * len(right), logs)
 
 
@@ -81,6 +85,7 @@ def spare_states(meter: Floats) -> float:
 def record(meter: Floats, made: float, kept: float, last: bool) -> None:
     """Note how many states a cell made, and how many were kept once equal ones had merged."""
     meter[BYTES] += _STATE_BYTES * kept * last
+    meter[WORK] += _FRESH_WORK * max(kept - _REUSED, 0.0)
     before, meter[_STATES] = max(meter[_STATES], 1.0), max(kept, 1.0)
     meter[_BRANCHING], meter[_GROWTH] = made / before, meter[_STATES] / before
 
@@ -96,7 +101,7 @@ def room_for(meter: Floats, widths: Floats, done: int, copies: float, logs: Logs
     if done >= 16 and meter[WORK] <= 1.1 * meter[_CHECKED]:
         return float(meter[_UPCOMING])
     states, branching, growth = meter[_STATES], meter[_BRANCHING], meter[_GROWTH]
-    upcoming = made = 0.0
+    upcoming, made, merging = 0.0, 0.0, growth < 0.8 * branching
     for d in range(done + 1, len(widths) + 1):
         age = (2 * done + 1) / (2 * d + 1)
         if done < 2:
@@ -104,7 +109,7 @@ def room_for(meter: Floats, widths: Floats, done: int, copies: float, logs: Logs
         else:
             scale = widths[d - 1] / widths[done - 1] * sqrt(age)
             factor = 1 + max(branching - 1, 0.0) * scale
-            keep = 1 + max(growth - 1, 0.0) * (scale * age if growth < 0.8 * branching else scale)
+            keep = 1 + max(growth - 1, 0.0) * (scale * age if merging else scale)
         if d == len(widths):
             made += states * factor * (_JOIN_WORK / _STATE_WORK)
         else:
@@ -112,9 +117,10 @@ def room_for(meter: Floats, widths: Floats, done: int, copies: float, logs: Logs
             made, states = made + states * factor, min(states * keep, 1e100)
     meter[_CHECKED], meter[_UPCOMING], limit = meter[WORK], upcoming, meter[WORK_LIMIT]
     unit = _STATE_WORK * _slowdown(logs)
-    work, stake = made * unit * copies, meter[WORK] + upcoming * unit
+    work = (made * unit + (0.0 if merging else _FRESH_WORK * max(states - _REUSED, 0.0))) * copies
+    stake = meter[WORK] + upcoming * unit
     if stake > min(max(limit / _PATIENCE, 2e5), limit / 4) or (stake > 1e7 and work > 1e6 * limit):
-        afford(meter, work, states * _STATE_BYTES * copies)
+        afford(meter, work, states * _STATE_BYTES * copies, _FORECAST_ROOM)
     elif meter[WORK] + work < limit:
-        afford(meter, work, 0.0)
+        afford(meter, work, 0.0, _FORECAST_ROOM)
     return upcoming

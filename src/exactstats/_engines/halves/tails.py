@@ -74,6 +74,7 @@ class Meeting:
         if meter[gauge.REFUSED]:
             raise _declined(problem, budget, meter[gauge.REFUSED] == gauge.TOO_BIG)
         self.work = float(meter[gauge.WORK])
+        budget.spent += self.work / 2  # halves that must be built again lose some of their room
 
     def tails(self, lows: Floats, highs: Floats) -> Floats:
         """For ascending pairs of levels, the log tails at the lows and at the highs, as rows."""

@@ -36,20 +36,20 @@ def _score(j: int, x: float, e: float, spec: Spec, table: Table) -> float:
 
 
 @inner
-def _log_binomial(y: float, k: float, a: float, b: float) -> float:
+def log_binomial(y: float, k: float, a: float, b: float) -> float:
     """Of y in k, at odds of a to b."""
     return log_poisson(y, a) + log_poisson(k - y, b) - log_poisson(k, a + b)
 
 
 @inner
-def _log_tail(y: float, k: float, a: float, b: float) -> float:
+def log_tail(y: float, k: float, a: float, b: float) -> float:
     """Of y or more in k. The terms are summed in the direction in which they fall."""
     flipped = y * (a + b) <= k * a
     if flipped:
         y, a, b = k - y + 1, b, a
     if y > k:
         return 0.0 if flipped else -inf
-    head, term, total = _log_binomial(y, k, a, b), 1.0, 0.0
+    head, term, total = log_binomial(y, k, a, b), 1.0, 0.0
     while term > 1e-18 * total:
         total += term
         term *= (k - y) * a / ((y + 1) * b)
@@ -65,7 +65,7 @@ def _pair(y: float, k: float, pair: Pair, spec: Spec, table: Table) -> float:
 
 
 @inner
-def _bisect(y: float, k: float, room: float, pair: Pair, spec: Spec, table: Table) -> float:
+def first_reaching(y: float, k: float, room: float, pair: Pair, spec: Spec, table: Table) -> float:
     """The first count from y on at which the pair's score reaches `room`; k + 1 if none."""
     outside = k + 1
     while y < outside:
@@ -106,32 +106,32 @@ def walk(
         for x in range(window[0], window[1] + 1):
             k = n - x
             own = _score(0, float(x), expected[0], spec, table) if last == 2 else 0.0
-            room, weight = low - own, _log_binomial(float(x), n, outer, rest)
+            room, weight = low - own, log_binomial(float(x), n, outer, rest)
             middle = min(np.ceil(k * (expected[last] / (expected[i] + expected[j]))), k)
             middle = k - middle + 1 if side else middle
             steps = 0.0 if x > window[0] and peak > 0 else inf
             if steps == 0:  # one trial fewer than before
-                tail -= a / rest * exp(_log_binomial(y - 1, k, a, b) - anchor)
+                tail -= a / rest * exp(log_binomial(y - 1, k, a, b) - anchor)
             while steps * STEP_WORK < sum_work + 1000:
                 steps += 1
                 if y > middle and (y > k + 1 or _pair(y - 1, k, pair, spec, table) >= room):
                     y -= 1
-                    tail += exp(_log_binomial(y, k, a, b) - anchor)
+                    tail += exp(log_binomial(y, k, a, b) - anchor)
                     peak = max(peak, tail)
                 elif y <= k and (y < middle or _pair(y, k, pair, spec, table) < room):
-                    tail -= exp(_log_binomial(y, k, a, b) - anchor)
+                    tail -= exp(log_binomial(y, k, a, b) - anchor)
                     y += 1
                 else:
                     work -= steps * STEP_WORK
                     break
             else:  # the edge has leapt, and a fresh start is cheaper
-                y, peak = _bisect(middle, k, room, pair, spec, table), 0.0
+                y, peak = first_reaching(middle, k, room, pair, spec, table), 0.0
                 work -= 10 * STEP_WORK + (steps * STEP_WORK if steps < inf else 0.0)
             z = y
             while z <= k and work > 0 and not stop[0]:
                 if not _pair(z, k, pair, spec, table) < high - own:
                     break
-                log_tied = log_add(log_tied, weight + _log_binomial(z, k, a, b))
+                log_tied = log_add(log_tied, weight + log_binomial(z, k, a, b))
                 z, work = z + 1, work - STEP_WORK
             if work < 0 or stop[0]:
                 return nan, nan
@@ -139,7 +139,7 @@ def walk(
                 peak = 0.0
                 continue
             if peak == 0 or not peak / 8 < tail < 1e100:
-                anchor, tail, peak = _log_tail(y, k, a, b), 1.0, 1.0
+                anchor, tail, peak = log_tail(y, k, a, b), 1.0, 1.0
                 work -= sum_work / (1 + 0.2 * sqrt(-min(anchor, 0.0)))  # far tails fall fast
             log_p = log_add(log_p, weight + anchor + log(tail))
     return log_p, log_tied
