@@ -116,8 +116,7 @@ class Windows(NamedTuple):
     def of(cls, log_e: Floats, n: float, depth: float, budget: Budget) -> Self:
         """Of `n` observations, leave out of each cell two tails under ``exp(-depth)`` each."""
         budget.spend(300 * len(log_e), "listing the cells")
-        low, high = np.empty((2, len(log_e)), np.int64)
-        windows(n, np.exp(np.maximum(log_e, _LOG_TINY)), depth, low, high)
+        low, high = windows(n, np.exp(np.maximum(log_e, _LOG_TINY)), depth)
         sizes = high - low + 1
         total = float(sizes.sum(dtype=float))
         budget.require(0, 200 * total, "listing the cells")
