@@ -6,6 +6,7 @@ Run: python -m tests.benchmarks.two_way [--full] [--peers] [section ...]
 and exact-tests, which must be importable. Times are CPU times.
 """
 
+import resource
 import subprocess
 import sys
 import time
@@ -71,10 +72,8 @@ def cpu(func, budget=0.3):
 
 def timed_by(*command):
     """The seconds that a command prints last; or None, if it fails or takes too long."""
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE + 1)
-    except subprocess.TimeoutExpired:
-        return None
+    limit = partial(resource.setrlimit, resource.RLIMIT_CPU, (PATIENCE + 1,) * 2)
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit)
     return float(done.stdout.split()[-1]) if done.returncode == 0 and done.stdout else None
 
 

@@ -77,14 +77,13 @@ def plot_residuals(
         along.set_label_text(", ".join(named))
     ax.tick_params(length=0)
     _draw_cells(ax, counts, grid / reach, marked, points)
-    lines = [as_text(title), note] if note and marked.any() else [as_text(title)]
-    ax.set_title("\n".join(lines), size="medium")
+    ax.set_title(as_text(title) + (f"\n{note}" if note and marked.any() else ""), size="medium")
     return ax
 
 
 def _label(line: int, levels: Sequence[Sequence[Any]]) -> str:
     place = np.unravel_index(line, [len(each) for each in levels])
-    return ", ".join(as_text(each[k]) for each, k in zip(levels, place, strict=True))
+    return ", ".join(as_text(each[int(k)]) for each, k in zip(levels, place, strict=True))
 
 
 def _draw_cells(ax: "Axes", counts: Floats, shade: Floats, marked: Bools, points: float) -> None:

@@ -143,7 +143,7 @@ def chi2_contingency_exact(
     if not found.down:
         from exactstats.loglinear.nested import fitted_independence
 
-        named = method if plan.name != "auto" and method is not None else "auto"
+        named = plan.name if method is None or _is_permutation(method) else method
         fitted = fitted_independence(
             found, lambda_=statistic.lam, method=named, workers=workers, progress=progress
         )
@@ -197,7 +197,7 @@ def _sample_odds_ratio(tables: Floats) -> Any:
 def _read_method(method: Any) -> tuple[Plan, bool]:
     """The plan, and whether it came as one of SciPy's objects."""
     stats = None if isinstance(method, str) else sys.modules.get("scipy.stats")
-    if stats and isinstance(method, stats.PermutationMethod):
+    if stats and _is_permutation(method):
         if method.n_resamples == math.inf:
             return Plan("exact"), True
         rng = getattr(method, "rng", None) or getattr(method, "_random_state", None)
@@ -205,6 +205,11 @@ def _read_method(method: Any) -> tuple[Plan, bool]:
         return replace(read_method(draws, METHODS), name="auto"), True
     plan = read_method("auto" if method is None else method, METHODS)
     return plan, bool(stats and isinstance(method, stats.MonteCarloMethod))
+
+
+def _is_permutation(method: Any) -> bool:
+    stats = sys.modules.get("scipy.stats")
+    return stats is not None and isinstance(method, stats.PermutationMethod)
 
 
 def _plain_shape(table: Any) -> tuple[int, ...] | None:

@@ -89,7 +89,7 @@ class TableResult(LogLinearResult):
         return shaped(np.asarray(values), self._batch)
 
     @cached_property
-    def asymptotic_pvalue(self) -> Any:  # type: ignore[override]
+    def asymptotic_pvalue(self) -> Any:
         """The chi-square limit; for Fisher's ordering, that of the likelihood ratio."""
         side = {"greater": 1.0, "less": -1.0}.get(self.alternative, 0.0)
         return self._per_test(limits(self._counts, self._divergence, self.df, side)[0])
@@ -299,7 +299,7 @@ class ContingencyResult(TableResult):
     expected_freq: Floats
 
     _fields: ClassVar = ("statistic", "pvalue", "dof", "expected_freq")  # type: ignore[assignment]
-    __match_args__ = ("statistic", "pvalue", "dof", "expected_freq")  # type: ignore[assignment]
+    __match_args__ = ("statistic", "pvalue", "dof", "expected_freq")
 
     def __new__(
         cls, statistic: Any, pvalue: Any, dof: Any, expected_freq: Any, **more: Any

@@ -181,7 +181,8 @@ def pvalues_of(tables: Floats, options: Options) -> tuple[PValues, Floats]:
     summaries = summarise(tables, spec, options.yates)
     found, left = PValues(len(tables), plan.name), ~np.isnan(summaries[TOTAL])
     if plan.name == "asymptotic":
-        found.set_asymptotic(..., *limits(tables, *summaries[[DIVERGENCE, DF]], options.side))
+        p, log_p = limits(tables, summaries[DIVERGENCE], summaries[DF], options.side)
+        found.set_asymptotic(..., p, log_p)
         return found, summaries
     if tables.shape[1:] == (2, 2) and plan.name in ("auto", "exact"):
         plain = (summaries[FRACTIONAL] == 0) & (summaries[TOTAL] <= MAX_COUNT)

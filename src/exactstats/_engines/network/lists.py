@@ -30,9 +30,8 @@ _COPY, _MERGE, _LOOK, _EDGE = 3.0, 2.5, 3.5, 20.0
 _IN_LOGS = 6.0
 _SAMPLE = 96  # edges behind a forecast
 
-LEVEL, BEGIN, FINISH, BEFORE = 0, 1, 2, 3
-"""The columns of `Pool.ends`: the level that a side has reached, where its lists lie, and how many
-entries it had a level earlier."""
+LEVEL, BEGIN, FINISH = 0, 1, 2
+"""The columns of `Pool.ends`: the level that a side has reached, and where its lists lie."""
 
 
 class Side(NamedTuple):
@@ -81,6 +80,12 @@ class Question(NamedTuple):
 def times(a: float, b: float, logs: bool) -> float:
     """The product of two weights."""
     return a + b if logs else a * b
+
+
+@inner
+def over(a: float, b: float, logs: bool) -> float:
+    """The ratio of two weights."""
+    return a - b if logs else a / b
 
 
 @inner
@@ -134,7 +139,7 @@ def survey(
     for side in range(2):  # a list of the empty path
         v, at = side * last, 2 * side
         pool.place[2 * v], pool.place[2 * v + 1] = at, at + 1
-        pool.ends[side, BEGIN], pool.ends[side, FINISH], pool.ends[side, BEFORE] = at, at + 2, 2
+        pool.ends[side, BEGIN], pool.ends[side, FINISH] = at, at + 2
         pool.score[at], pool.weight[at], pool.tail[at] = 0, unit(logs), unit(logs)
         pool.score[at + 1], pool.weight[at + 1] = END, nothing(logs)
         pool.tail[at + 1] = nothing(logs)
@@ -267,7 +272,7 @@ def _gather(
                 out, i, j = out + one, i + np.uint64(take_a), j + np.uint64(take_b)
         count = (count + 1) // 2
     merged_weight[out - one] = sure
-    return run[0], np.int64(out) - 1
+    return int(run[0]), int(np.int64(out)) - 1
 
 
 @inner
@@ -299,7 +304,7 @@ def grow(
     operations taken, and the operations and entries of the step that is due, or 0 if none is.
     """
     ends, logs, spent, runs = pool.ends, ask.logs, 0.0, _runs(1024)
-    depth, at_least = len(stop), 0.0  # 1, but not as a constant, for which numba would compile anew
+    depth, at_least = int(np.int64(1)), 0.0  # for a literal 1, numba would compile callees anew
     while ends[1, LEVEL] - ends[0, LEVEL] > 3:
         a, b = ends[0, LEVEL] + 1, ends[1, LEVEL] - 1
         _turn(level, a, back, forth, ends)
@@ -311,7 +316,8 @@ def grow(
         cost = left[1] * (_IN_LOGS if logs else 1.0)
         entries = max(1.2 * left[0] + level[k + 1] - level[k], at_least)
         begin, end = _gap(ends, entries, len(pool.score))
-        if spent + cost > work or (end - begin < entries and 24 * len(pool.score) < memory):
+        cramped = end - begin < entries and 24 * len(pool.score) < memory
+        if cramped or (spent + cost > work and at_least == 0):
             return spent, cost, entries
 
         at, v = begin, level[k]
@@ -338,7 +344,7 @@ def grow(
                 return spent, cost, 2.0 * max(entries, end - begin)
             at_least = end - begin + 1.0
             continue
-        ends[which, BEFORE], at_least = ends[which, FINISH] - ends[which, BEGIN], 0.0
+        at_least = 0.0
         ends[which, LEVEL], ends[which, BEGIN], ends[which, FINISH] = k, begin, at
     return spent, 0.0, 0.0
 
@@ -454,8 +460,8 @@ def join(
             runs = _runs(2 * len(runs.start))
             continue
         if first < last:
-            over, equal = _look_up(v, far, pool, b - a - near_depth, ask, runs, first, last, stop)
-            beyond, tied = plus(beyond, over, logs), plus(tied, equal, logs)
+            above, equal = _look_up(v, far, pool, b - a - near_depth, ask, runs, first, last, stop)
+            beyond, tied = plus(beyond, above, logs), plus(tied, equal, logs)
         else:
             beyond = plus(beyond, times(runs.weight[last], far.mass[v], logs), logs)
         v += 1

@@ -18,7 +18,6 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.workers import BRIEF_WORK, run_kernel
 from exactstats._engines.jit import Floats, Ints, kernel
 from exactstats._engines.network.lists import (
-    BEFORE,
     BEGIN,
     FINISH,
     LEVEL,
@@ -137,7 +136,7 @@ def weigh(
     forth = Side(start, child, np.empty(edges, np.int64), weight, by_node[0], mass[0])
     turned = np.empty(edges, np.int32), np.empty(edges, np.int64), np.empty(edges)
     back = Side(np.empty(nodes + 1, np.int64), *turned, by_node[1], mass[1])
-    ends = np.zeros((3, 4), np.int64)
+    ends = np.zeros((3, 3), np.int64)
     ends[1, LEVEL] = layers
     pool = Pool(ends, np.empty(2 * nodes, np.int64), *_entries(4096))
     tied_from, beyond_from = survey(score, back, forth, pool, low, high, logs)
@@ -153,7 +152,7 @@ def weigh(
         in_use = int(ends[:2, FINISH].max())
         if ends[1, LEVEL] - ends[0, LEVEL] == 4 and _ENTRY_BYTES * (in_use + more) > memory / 2:
             break  # the join reaches over four layers, and stores nothing
-        work, size = _projected(ends.tolist(), due, more)
+        work, size = _projected(ends, layers, due, more)
         budget.require(work, budget.memory - memory + _ENTRY_BYTES * (in_use + size), _LISTS)
         if in_use + more > len(pool.score):
             size = min(max(4 * (in_use + more), 2**19), memory / _ENTRY_BYTES + 1)
@@ -186,16 +185,19 @@ def _enlarged(pool: Pool, size: int) -> Pool:
     return larger
 
 
-def _projected(ends: list[list[int]], due: float, entries: float) -> tuple[float, float]:
+def _projected(ends: Ints, layers: int, due: float, entries: float) -> tuple[float, float]:
     """Cautiously, the operations to come and the largest level's entries, given the next step's.
 
-    Each side has half of the way to go. Its growth will slow, so we count on its square root.
+    Each side has half of the way to go. Lists grow ever more slowly, as more of their scores tie
+    or pass the threshold, so we count on a small power of their mean growth so far.
     """
-    steps = (ends[1][LEVEL] - ends[0][LEVEL] - 3) // 2
+    gap = int(ends[1, LEVEL] - ends[0, LEVEL])
+    steps = (gap - 3) // 2
     if due < _STRIDE or steps < 1:
         return due, entries / 2
-    growth = min((side[FINISH] - side[BEGIN]) / side[BEFORE] for side in ends[:2])
-    ahead = min(max(growth, 1.0) ** 0.5, 4.0) ** min(steps, 6)
+    sizes = (ends[:2, FINISH] - ends[:2, BEGIN]).tolist()
+    growth = (sizes[0] * sizes[1]) ** (0.3 / max(layers - gap, 1))
+    ahead = min(growth, 4.0) ** min(steps, 6)
     return due * (steps + 2 * ahead), entries / 2 * ahead
 
 

@@ -13,8 +13,9 @@ import numpy as np
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue
 from exactstats._engines.jit import Ints
+from exactstats._engines.network.building import network_of
 from exactstats._engines.network.cells import Scores, observe, tabulate
-from exactstats._engines.network.filling import REACH, Rule, network_of
+from exactstats._engines.network.filling import REACH, Rule
 from exactstats._engines.network.lists import nothing, plus, unit
 from exactstats._engines.network.paths import EDGE_BYTES, FAR, NODE_BYTES, Network, Tail, weigh
 from exactstats._engines.numerics import EPS, tie_slack
@@ -134,7 +135,7 @@ def _networks(
         if network is None:
             return [], left_out
         if len(parts) > 1:  # let go of the spare room
-            network = Network(*(part.copy() for part in network))
+            network = Network._make(part.copy() for part in network)
             held += NODE_BYTES * len(network.start) + 2 * EDGE_BYTES * len(network.child)
         networks.append(network)
     return networks, left_out
