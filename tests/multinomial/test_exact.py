@@ -68,6 +68,19 @@ def test_phi_divergences(name, seed):
     assert ours == pytest.approx(2 * t / curvature, rel=1e-8, abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    "huber",
+    [
+        lambda u: (k := np.min(np.append(abs(u - 1), 1))) * (2 * abs(u - 1) - k),
+        lambda u: (k := np.abs(u.clip(0, 2) - 1)) * (2 * abs(u - 1) - k),
+    ],
+    ids=["only seems to take arrays", "takes nothing else"],
+)
+def test_how_phi_is_called(huber):
+    result = es.phi_divergence_exact([9, 1, 2, 4], huber, curvature=2)
+    assert (result.statistic, round(result.pvalue, 4)) == (close(9.25), 0.0245)
+
+
 def test_phi_with_a_kink():
     x, p, phi = [5, 0, 2, 4], [1, 2, 3, 4], lambda u: abs(u - 1)
     check(lambda **kw: es.phi_divergence_exact(x, phi, p=p, curvature=2, **kw), x, p, phi)
@@ -146,6 +159,14 @@ def test_two_cells_at_a_billion(ones):
     result = es.chisquare_exact([ones, n - ones])
     assert result.method == "exact"
     assert result.logpvalue == pytest.approx(float(head) + math.log(total), rel=1e-14, abs=1e-11)
+
+
+def test_two_cells_too_far_out_for_the_walk():
+    """A penalty makes the empty cell matter, so the halves must list all 20,000 counts."""
+    x, p = [9000, 11_000], [1, 10**5]
+    result = es.chisquare_exact(x, p=p, penalty=0)
+    assert result.method == "exact"
+    assert result.logpvalue == close(es.chisquare_exact(x, p=p).logpvalue, 1e-13)
 
 
 def test_three_cells_at_a_billion():

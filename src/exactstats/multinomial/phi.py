@@ -16,17 +16,28 @@ from exactstats._common.types import Floats
 _STEP = 2.0**-9
 
 
+def _takes_arrays(func: Callable[[Any], Any]) -> bool:
+    """Whether `func` maps an array entry by entry. One with np.min inside only seems to."""
+    probe = [0.01, 0.5, 1.0, 2.0, 50.0]
+    with np.errstate(all="ignore"):
+        try:
+            together = np.asarray(func(np.array(probe)), float)
+        except (TypeError, ValueError):
+            return False
+        try:
+            apart = np.array([func(u) for u in probe], float).reshape(len(probe))
+        except (TypeError, ValueError, ArithmeticError, AttributeError, IndexError):
+            return together.shape == (len(probe),)  # it takes nothing but arrays
+    return together.shape == apart.shape and np.allclose(together, apart, equal_nan=True)
+
+
 class Phi:
     """``2 (phi(u) - tangent(u)) / curvature``, on arrays. It pickles if `func` does."""
 
     def __init__(self, func: Callable[[Any], Any], curvature: float | None) -> None:
         if not callable(func):
             raise TypeError(f"phi={func!r} is not callable; pass a convex function of one number")
-        self._func, self._takes_arrays = func, True
-        try:
-            self._takes_arrays = np.shape(func(np.array([0.5, 1.0, 2.0]))) == (3,)
-        except (TypeError, ValueError):
-            self._takes_arrays = False
+        self._func, self._takes_arrays = func, _takes_arrays(func)
         self._at_zero = self._limit_at_zero()
         self._require_convex()
         far_left, left, self._at_one, right, far_right = self._raw(1 + _STEP * np.arange(-2, 3))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common import arguments
+from exactstats._common.errors import Message
 from exactstats._common.law import LEVEL_SLACK
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.sample_size import SampleSizeResult, search_sample_size
@@ -67,10 +68,10 @@ class _Test:
             return min(max(3 * math.sqrt(n), 2 * n / math.sqrt(e)), n)
         return min(3 * math.sqrt(n), 3 * n / (e**0.75 if len(null) == 3 else e))
 
-    def run_of_powers(self, true: Floats, n: int) -> list[float]:
+    def run_of_powers(self, weights: Floats, n: int) -> list[float]:
         """Of two cells, the powers at `_RUN` sizes from n on; none if they must be found singly."""
         spec, order = self.statistic.spec, self.null.argsort()
-        null, true = (tuple(scaled(law[order], 1).tolist()) for law in (self.null, true))
+        null, true = (tuple(scaled(law[order], 1).tolist()) for law in (self.null, weights))
         least = n * min(*null, *true)
         if self.plan.name == "bounded" or not least > (0 if is_convex(spec) else _NEVER_EMPTY):
             return []
@@ -257,9 +258,10 @@ def _read(
     if null.labels is not None and true.labels is not None:
         null, true = _by_label(null, true)
     if true.values.shape[-1] != len(null.values):
+        cause = f"p has {len(null.values)} cells and p_true has {true.values.shape[-1]}"
+        way_out = "give both the same cells, "
         raise ValueError(
-            f"p has {len(null.values)} cells and p_true has {true.values.shape[-1]}; give both "
-            "the same cells, along the last axis"
+            Message(cause, way_out + "along the last axis", r=way_out + "one to a column")
         )
     test = _Test(
         Statistic.power_divergence(lambda_, penalty),

@@ -72,7 +72,8 @@ def charge_join(
     """`charge` for one join, given where the halves' lists start, and the live streamed counts."""
     work = _JOIN_WORK * (left[-1] * (0.4 * counts + 0.6) + right[-1])
     work *= 1.5 if right[-1] > _REUSED else 1.0  # the lists no longer lie in the cache
-    return charge(meter, work + (_RUN_WORK * counts + 0.5 * dead_terms) * len(right), logs)
+    each_list = _RUN_WORK * min(counts, len(left)) + 0.5 * dead_terms
+    return charge(meter, work + each_list * len(right), logs)
 
 
 @inner
