@@ -90,6 +90,7 @@ def reference_cases():
 
 
 def past_exact_reach():
+    rng = np.random.default_rng(0)
     pairs = rng.choice(20, (2, 500), p=rng.dirichlet(np.full(20, 2)))
     locus = np.zeros((20, 20))
     np.add.at(locus, (pairs.max(axis=0), pairs.min(axis=0)), 1)
