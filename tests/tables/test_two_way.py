@@ -81,6 +81,15 @@ class TestKnownValues:
         found = es.fisher_exact([[50, 30, 10] * 7, [30, 30, 30] * 7])
         assert found.pvalue < 1e-12 and np.ptp(found.pvalue_bounds) <= 0.05 * found.pvalue
 
+    def test_gross_misfits_past_the_engines(self):
+        with pytest.warns(es.ApproximationWarning, match="from a sample"):
+            assert es.independence_test(2 * np.eye(70)).at_floor
+        table = np.full((6, 6), 60)
+        table[0, 0] = 0
+        found = es.independence_test(table, lambda_=-1)
+        one_cell = stats.hypergeom.pmf(0, 2100, 300, 300)
+        assert found.method == "bounded" and one_cell <= found.pvalue < 1e-12
+
     def test_a_log_p_value_past_underflow(self):
         ways = math.factorial(690) // math.factorial(230) ** 3
         found = es.fisher_exact(230 * np.eye(3), method="exact")

@@ -80,6 +80,9 @@ class Question:
         self.df = sum((len(table) - 1) * (table.shape[1] - 1) for table in stack.tables)
         deviance = sum(observe(table, (0.0, 1.0, False))[0] for table in stack.tables)
         self.rarity = -float(chi_square_tail(float(deviance), self.df)[1])
+        if stack.t == math.inf:  # about the chance that the likeliest cell to be empty is so
+            means = (table[0].sum() / table.sum() * table[:, -1].sum() for table in stack.tables)
+            self.rarity = float(min(means))
         slight = _SLIGHT_TILTS / max(self.t, 1.0)
         self.tilts = np.sort(np.append(_TILTS, slight[slight < 0.025]))
 
@@ -209,15 +212,18 @@ def _chernoff_at(
 ) -> tuple[float, float]:
     """The logs of bounds on the tail inside windows of this depth, and on all that is outside."""
     tilts, parts = question.tilts, question.columns(depth, budget)
+    outside = float(np.logaddexp.reduce([part.log_dropped for part in parts])) + 1e-6
+    if sum(cell.score.max() for part in parts for cell in part.cells) < question.t:
+        return -math.inf, outside
     if sharp:
+        budget.require(sum(least_work(part.rows, len(part.groups), 25.0) for part in parts))
         transforms = [Transform(part, coarse_grid(part.rows), tilts, budget) for part in parts]
         logs = _moments(question, transforms, budget).log_chernoff
     else:
         ceilings = (part.tilted(tilts, np.zeros(len(part.rows)), budget)[1] for part in parts)
         logs = sum(ceilings, -tilts * question.t)
     rounding = _wobble(parts, 1.0) + 1e-6  # a ceiling's sums have no cancellation
-    outside = np.logaddexp.reduce([part.log_dropped for part in parts])
-    return float(logs.min()) + rounding, float(outside) + rounding
+    return float(logs.min()) + rounding, outside
 
 
 def _series(question: Question, at_most: float, budget: Budget) -> Bounds:
@@ -255,7 +261,7 @@ def _moments(question: Question, transforms: list[Transform], budget: Budget) ->
     found = np.array([part.values(*every, 0.0, budget) for part in transforms]).real
     values = abs(found[:, 0]) + found[:, 1]
     logs = np.log(values).sum(axis=0) + sum(part.log_ceiling for part in transforms)
-    mass, error = math.exp(logs[0]), 2 * float((found[:, 1, 0] / values[:, 0]).sum())
+    mass, error = math.exp(min(logs[0], 680)), 2 * float((found[:, 1, 0] / values[:, 0]).sum())
     return Moments(transforms, values, logs - tilts * question.t, mass, mass * error)
 
 

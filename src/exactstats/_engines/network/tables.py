@@ -105,7 +105,7 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
         return PValue.exact(0.0, -math.log(2))
 
     room = math.inf if infinite else high - sum(floors)
-    for logs in (False, True):
+    for logs in (True,) if _plainly_far(stack) else (False, True):
         at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
         networks, left_out = _networks(parts, floors, Rule(high, low, at_least, logs, room), budget)
         beyond = tied = nothing(logs)
@@ -114,9 +114,16 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
         beyond = plus(beyond, left_out, logs)
         if logs or beyond + tied > FAR:
             break
-    return (
-        Tail.of(nothing(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
-    ).pvalue()
+    tail = Tail.of(nothing(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
+    return (tail._replace(with_ties=0.0) if low <= sum(floors) else tail).pvalue()
+
+
+def _plainly_far(stack: Stack) -> bool:
+    """Whether the data are too unlikely for the number of tables to lift their tail over `FAR`."""
+    if stack.log_probability > math.log(FAR):
+        return False
+    log_tables = sum(table.size * math.log1p(table.max()) / 2 for table in stack.tables)
+    return bool(stack.log_probability + log_tables < math.log(FAR))
 
 
 def _networks(
