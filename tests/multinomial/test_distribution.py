@@ -262,6 +262,7 @@ def test_a_total_among_the_weights_is_no_cell():
         (lambda: es.power_divergence_dist(5, 3, method="asymptotic"), "not offered"),
         (lambda: es.power_divergence_dist(5, 3).critical_value(1), "alpha=1.0"),
         (lambda: es.power_divergence_dist(5, 3).ppf(1.5), "q is 1.5"),
+        (lambda: es.power_divergence_dist(5, 3).rvs(10**10), "size=.*ask for fewer"),
         (lambda: es.multinomial_power(2.5, 3, [1, 2, 3]), "n is 2.5"),
         (lambda: es.multinomial_power(5, 3, [1, 2]), "3 cells and p_true has 2"),
         (lambda: es.multinomial_power([5, 6, 7], 2, [[1, 2], [2, 1]]), "as a column"),

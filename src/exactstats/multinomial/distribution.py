@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from exactstats._common import arguments
-from exactstats._common.budget import Budget
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.errors import TooLargeError
 from exactstats._common.law import CriticalValue, read_levels
 from exactstats._common.methods import MAX_WORK, Method, Plan, read_method, read_rng
@@ -92,7 +92,10 @@ class PowerDivergenceDist:
         """Random values of the statistic; `rng` is a seed or a numpy Generator."""
         shape = () if size is None else tuple(read_sizes("size", size, least=0).ravel().tolist())
         budget = Budget(Plan("monte-carlo", n_resamples=math.prod(shape)), MAX_WORK)
-        blocks, _ = draw(self._problem, read_rng(rng), budget, lambda drawn: drawn)
+        try:
+            blocks, _ = draw(self._problem, read_rng(rng), budget, lambda drawn: drawn)
+        except Declined as reason:
+            raise TooLargeError(f"size={size!r}: {reason}; ask for fewer") from None
         return shaped(np.concatenate([np.empty(0), *blocks]), shape)
 
     def atoms(self, low: float = 0.0, high: float = math.inf) -> tuple[Floats, Floats]:
