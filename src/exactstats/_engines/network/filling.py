@@ -224,11 +224,11 @@ def _next_key(
     """The key after the count x. ``rows[0]`` holds the remainders, and ``rows[1]`` is spare."""
     i, j, ends, closes = place
     r, begin, end = rows.shape[1], scores.kind[i], i + 2 if ends else i + 1  # the fields that move
-    new: int = key & ((1 << shift[r]) - (1 << shift[end]) + (1 << shift[begin]) - 1)
+    new = key & ((1 << shift[r]) - (1 << shift[end]) + (1 << shift[begin]) - 1)
     if not ends:
         new += ((key >> shift[r]) + x) << shift[r]
     if closes:  # the rows that are done leave no trace
-        return new
+        return int(new)
     rows[0, i], rows[0, i + 1] = corner.row - x, corner.spare + x
     for k in range(begin, end):  # sort each kind's
         at = k
@@ -237,7 +237,7 @@ def _next_key(
         rows[1, at] = rows[0, k]
     for k in range(begin, end):
         new += (rows[1, k] - scores.rest[k, j + 1, FIRST]) << shift[k]
-    return new
+    return int(new)
 
 
 @inner
