@@ -45,14 +45,11 @@ for (workspace in c(2e5, 2e8)) {{
 """
 PEER_SCRIPT = """
 import time, {module}
-best = spent = 0
-while spent < 0.2:
-    began = time.process_time()
-    p = float({call})
-    taken = time.process_time() - began
-    best, spent = min(best or taken, taken), spent + taken
+calls, began = 0, time.process_time()
+while not calls or time.process_time() < began + 0.3:
+    calls, p = calls + 1, float({call})
 assert 0 <= p <= 1.000001
-print(best)
+print((time.process_time() - began) / calls)
 """
 PEER_CALLS = {
     "fisher-rxc": ("fisher", "fisher.exact({}, 200_000_000)"),

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.network.cells import FIRST, LAST, ORIGIN, Scores
-from exactstats._engines.network.fourfold import outwards
+from exactstats._engines.network.fourfold import outwards, two_steps
 from exactstats._engines.network.lists import nothing, over, plus, times, unit
 
 CUT = 1e-16
@@ -30,6 +30,7 @@ KEY_BITS = 62
 # Tuning: operations for each count that is tried, edge and node; and between two forecasts.
 STEP_WORK, EDGE_WORK, NODE_WORK, IN_LOGS = 2.0, 20.0, 70.0, 8.0
 _STRIDE = 1e7
+_LEAP = 4
 _CACHED, _FAR_EDGE = 2**18, 50.0  # past so many nodes in a level, an edge costs this much more
 
 REACH, LEAST, MOST = 0, 1, 2
@@ -190,6 +191,18 @@ def _edges(
         if step < 0:
             w = log(c * d / ((a + 1) * (b + 1))) if logs else c * d / ((a + 1) * (b + 1))
             x, a, b, c, d = x - 1, c - 1, d - 1, a + 1, b + 1
+        far = x  # in the last layer, leap over the counts that fall short, which are a stretch too
+        while needed > -inf and not logs and first <= far <= last:
+            least = values[np.uint64(own + far)] + values[np.uint64(own_rest - far)]
+            least += values[np.uint64(forced - far)] + values[np.uint64(forced_rest + spare + far)]
+            if least >= needed:
+                break
+            far += _LEAP * step
+        pairs = max(abs(far - x) - _LEAP, 0) // 2
+        for _ in range(pairs):
+            both, w = two_steps(a, b, c, d, w)
+            kept, a, b, c, d = kept + both, a - 2, b - 2, c + 2, d + 2
+        x, steps = x + 2 * pairs * step, steps + 2 * pairs
         while w > tiny and (x <= last if step > 0 else x >= first):
             score = least = inf
             if first <= x <= last:

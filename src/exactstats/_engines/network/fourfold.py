@@ -34,6 +34,14 @@ class Fourfold(NamedTuple):
 
 
 @inner
+def two_steps(a: float, b: float, c: float, d: float, w: float) -> tuple[float, float]:
+    """`w` plus the next weight of `outwards`, and the weight after that, for one division."""
+    second = (c + 2) * (d + 2)
+    part = a * b / ((c + 1) * (d + 1) * second)
+    return w + w * (part * second), w * (part * ((a - 1) * (b - 1)))
+
+
+@inner
 def outwards(
     a: float, b: float, c: float, d: float, w: float, tiny: float, logs: bool
 ) -> tuple[float, int]:
@@ -43,11 +51,9 @@ def outwards(
     while logs and w > tiny:
         total, c, d = log_add(total, w), c + 1, d + 1
         w, a, b, steps = w + log(a * b / (c * d)), a - 1, b - 1, steps + 1
-    while w > tiny:  # two steps to a division
-        second = (c + 2) * (d + 2)
-        part = a * b / ((c + 1) * (d + 1) * second)
-        total += w + w * (part * second)
-        w *= part * ((a - 1) * (b - 1))
+    while w > tiny:
+        both, w = two_steps(a, b, c, d, w)
+        total += both
         a, b, c, d, steps = a - 2, b - 2, c + 2, d + 2, steps + 2
     return total, steps
 

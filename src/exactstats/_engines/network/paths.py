@@ -38,6 +38,7 @@ NODE_BYTES, EDGE_BYTES = 96, 44
 
 _ENTRY_BYTES = 24
 _LISTS = "the lists of scores"
+_FEW_EDGES = 400  # so few are joined over four layers, which spares a call
 _STRIDE = 2e7  # operations between two looks at the forecast
 
 
@@ -143,7 +144,7 @@ def weigh(
     ask = Question(tied_from, beyond_from, (beyond_from - tied_from) // (32 * layers), logs)
 
     due = 0.0
-    while ends[1, LEVEL] - ends[0, LEVEL] > 3:
+    while ends[1, LEVEL] - ends[0, LEVEL] > (4 if edges < _FEW_EDGES else 3):
         work = min(max(due, _STRIDE), budget.left)
         spent, due, more = run_kernel(grow, level, back, forth, pool, ask, work, memory, work=work)
         budget.spend(spent, _LISTS)
