@@ -50,7 +50,8 @@ def test_the_compile_command_reaches_every_kernel_and_each_agrees_both_ways(monk
     for subject in _rehearsal.SUBJECTS:
         _rehearsal.rehearse(subject)
     assert len(KERNELS) > 30
-    assert [f"{k.__module__}.{k.__name__}" for k in KERNELS if not both_ways.compared[k]] == []
+    missed = [f"{k.__module__}.{k.__name__}" for k in KERNELS if not both_ways.compared[k]]
+    assert not missed, " ".join(missed)
 
 
 def test_the_compile_command_says_where_the_cache_is():

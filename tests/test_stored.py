@@ -1,12 +1,16 @@
 """What users pickled, with this release or an earlier one, opens whole."""
 
+import io
 import pickle
 
 import numpy as np
 import pytest
 
+import exactstats as es
+from exactstats import _stored
 from tests.stored_cases import MAKERS, readings
 from tests.support import DATA, close
+from tests.test_properties import arguments
 
 FORMAT_1 = pickle.loads((DATA / "stored_format_1.pickle").read_bytes())
 
@@ -38,3 +42,30 @@ def test_format_1_opens_whole_and_can_be_stored_again(name):
 @pytest.mark.parametrize("name", FORMAT_1)
 def test_the_calls_that_made_format_1_give_the_same_today(name):
     assert_holds(readings(MAKERS[name]()), FORMAT_1[name][1])
+
+
+class Strict(pickle.Unpickler):
+    def find_class(self, module, name):
+        if module.startswith("exactstats"):
+            assert module in ("exactstats._stored", "exactstats.loglinear.model"), name
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", [*MAKERS, *arguments(0)])
+def test_a_pickle_names_no_class_that_is_free_to_move(name):
+    if name in MAKERS:
+        thing = MAKERS[name]()
+    else:
+        args, options = arguments(1)[name]
+        thing = getattr(es, name)(*args, **options)
+    if hasattr(thing, "cells"):
+        thing.cells()  # with whatever that caches
+    opened = Strict(io.BytesIO(pickle.dumps(thing))).load()
+    assert type(opened) is type(thing)
+    if hasattr(thing, "pvalue_bounds"):
+        assert repr(opened) == repr(thing)
+
+
+def test_a_later_format_asks_for_an_upgrade():
+    with pytest.raises(ValueError, match="format 3, by a later release; upgrade"):
+        _stored.restore(3, "RunsResult", {})

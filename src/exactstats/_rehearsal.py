@@ -28,12 +28,13 @@ def _goodness_of_fit() -> None:
         )
     es.power_divergence_dist(12, [1, 2, 3, 4]).critical_value(0.05)
     es.multinomial_power(12, [1, 2, 3], [3, 2, 1])
+    es.multinomial_sample_size([1, 1], [0.53, 0.47])
     support = es.multinomial_support(4, 3)
     list(support.blocks())
     support.next([1, 1, 2])
 
 
-def _runs() -> None:
+def _sequences() -> None:
     series = es.markov_sequences(20, 0.5, 0.2, rng=0)
     for x in (series, series == 1, "HHTHTTTH", np.sin(np.arange(20))):
         es.runs_test_markov(x)
@@ -43,15 +44,42 @@ def _runs() -> None:
     es.runs_dist(12, ones=5)
     es.markov_binom(12, 0.4, 0.2)
     es.runs_power(20, 0.5, 0.3)
+    es.runs_test_markov("AAACCGGGGTTAAACCCTTTGGAC")
+    es.runs_test_markov("abc" * 400)  # so far out that its law is held in logs
+    es.markov_test("aabbbccaabcc")
+    es.markov_test("aabbbccaabcc", method="monte-carlo")
+    for test in ("joint", "independence"):
+        es.exceedance_test([0, 0, 1, 1, 0, 0, 0], 0.1, test=test)
+
+
+def _estimated() -> None:
+    es.goodness_of_fit_exact("poisson", counts=[9, 6, 4, 1])
+    es.goodness_of_fit_exact("binom", counts=[500, 0, 500], known_params={"n": 2})  # logs
+    es.hardy_weinberg_test([5, 2, 10])
+
+
+def _tables() -> None:
+    table = [[14, 9, 12, 8], [6, 15, 9, 11], [9, 8, 17, 5], [7, 9, 6, 13]]
+    for method in ("exact", "bounded", "monte-carlo"):
+        es.fisher_exact(table, method=method)
+    es.fisher_exact([[80, 20], [10, 50]], method="monte-carlo").cells()
+    strata = [[[3, 1], [2, 5]], [[1, 4], [4, 2]], [[5, 2], [1, 6]]]
+    es.stratified_test(strata).confidence_interval()
+    es.stratified_test(strata, test="homogeneity")
+    for count in (5, 500):  # the second is summed in logs
+        es.stratified_test([[[count, 1, 0], [0, count, 2]], [[3, 1, 0], [0, 2, 1]]])
+    es.trend_test([[50, 49, 47, 44], [0, 1, 3, 6]])
+    es.trend_test([[5, 4, 3], [0, 1, 3]], method="monte-carlo")
+    es.symmetry_test([[20, 9, 2], [1, 15, 6], [3, 2, 11]])
 
 
 def _loglinear() -> None:
-    cube = [[[5, 0], [1, 3]], [[0, 2], [6, 8]]]
-    for null in ([[0], [1], [2]], [[0, 1], [0, 2], [1, 2]]):
-        for method in ("exact", "monte-carlo", "bootstrap"):
-            es.penalized_loglinear_test(null, data=cube, method=method)
-    es.penalized_loglinear_test([[0], [1], [2]], data=cube, fit_lambda=0.5)
-    es.loglinear_power(8, [[1, 2], [2, 1]], [[0], [1]])
+    table = [[[3, 1, 2], [2, 4, 1]], [[1, 2, 3], [1, 0, 3]]]
+    for null in ([[0, 1], [2]], [[0, 1], [0, 2], [1, 2]]):
+        for method in ("exact", "monte-carlo"):
+            es.penalized_loglinear_test(null, data=table, method=method)
+    es.penalized_loglinear_test([[0], [1], [2]], data=table, fit_lambda=1, method="bootstrap")
+    es.loglinear_power(6, table[0], [[0], [1]])
 
 
-SUBJECTS = (_goodness_of_fit, _runs, _loglinear)
+SUBJECTS = (_goodness_of_fit, _estimated, _tables, _loglinear, _sequences)

@@ -3,7 +3,7 @@
 Format 2 stores an object as its class's name and its fields, so a class is free to move: only
 `HOMES` must follow it. A release that changes what a field means raises `FORMAT`, and translates
 the older fields in `restore`. Format 1 named the modules of its time, and `OldModules` stands in
-for those that are gone.
+for those that are gone. Fits pickle as statsmodels has them do, so `loglinear.model` cannot move.
 """
 
 import sys
@@ -19,10 +19,34 @@ FORMAT = 2
 HOMES = {
     name: f"exactstats.{module}"
     for module, names in {
+        "_common.law": "CriticalValue",
+        "_common.methods": "BoundedMethod ExactMethod ParametricBootstrap Plan",
+        "_common.sample_size": "SampleSizeResult",
         "_common.statistics": "Statistic",
         "_engines.problem": "Problem",
         "_input.axes": "Layout",
+        "_input.crosstabs": "Crosstab",
         "_input.tables": "Table",
+        "estimated.genotypes": "Locus",
+        "estimated.hardy_weinberg": "HardyWeinbergResult",
+        "estimated.result": "FittedLawResult",
+        "estimated.series": "Series",
+        "loglinear.designs": "BinomialDesign Columns Design Link MarginDesign",
+        "loglinear.fitting": "Criterion Fit",
+        "loglinear.power": "LogLinearPower",
+        "loglinear.results": "LogLinearResult",
+        "multinomial.counts": "Counts",
+        "multinomial.distribution": "PowerDivergenceDist",
+        "multinomial.result": "GoodnessOfFitResult",
+        "multinomial.support": "MultinomialSupport",
+        "runs.exceedance": "ExceedanceResult",
+        "runs.laws": "CountLaw RunsLaw",
+        "runs.markov": "MarkovResult Words",
+        "runs.result": "RunsResult",
+        "tables.result": "ContingencyResult TableResult",
+        "tables.stratified": "HomogeneityResult StratifiedResult",
+        "tables.symmetry": "SymmetryResult",
+        "tables.trend": "TrendResult",
     }.items()
     for name in names.split()
 }
@@ -52,7 +76,8 @@ def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
     if issubclass(cls, tuple):
         return cls(**fields)
     thing = object.__new__(cls)
-    thing.__dict__.update(fields)
+    for field, value in fields.items():
+        object.__setattr__(thing, field, value)
     return thing
 
 
@@ -60,8 +85,8 @@ def _reduce(thing: Any, protocol: int) -> Any:
     cls = type(thing)
     if HOMES.get(cls.__name__) != cls.__module__:  # a user's subclass
         return object.__reduce_ex__(thing, protocol)
-    fields = vars(thing) if hasattr(thing, "__dict__") else thing._asdict()
-    return restore, (FORMAT, cls.__name__, dict(fields))
+    names = vars(thing) if hasattr(thing, "__dict__") else cls.__match_args__
+    return restore, (FORMAT, cls.__name__, {name: getattr(thing, name) for name in names})
 
 
 def _class_named(name: str) -> Any:

@@ -14,11 +14,13 @@ from exactstats._common.methods import read_rng
 from exactstats._common.types import Array, Floats
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers
+from exactstats._stored import stored
 
 LEVEL_SLACK = 1e-13
 """A tail that equals a level on paper may pass it by this much, relatively, in floating point."""
 
 
+@stored
 @dataclass(frozen=True)
 class CriticalValue:
     """The randomized test of a given level: reject beyond `t`, and at `t` with chance `gamma`.
@@ -47,6 +49,7 @@ class CriticalValue:
         return cls(t, beyond, min(spare / tied, 1.0) if spare > LEVEL_SLACK * alpha else 0.0)
 
 
+@stored
 class DiscreteLaw:
     """A law on sorted `values`, with SciPy's methods. Each takes a number or an array."""
 

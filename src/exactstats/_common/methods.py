@@ -9,6 +9,7 @@ import numpy as np
 
 from exactstats._common.arguments import either, integer, number, probability
 from exactstats._common.errors import Message
+from exactstats._stored import stored
 
 if TYPE_CHECKING:
     from scipy.stats import MonteCarloMethod
@@ -31,6 +32,7 @@ AMPLE = 1000
 _SEED = 20030139
 
 
+@stored
 @dataclass(frozen=True)
 class ExactMethod:
     """Ask for the exact p-value, however long it takes.
@@ -47,6 +49,7 @@ class ExactMethod:
         object.__setattr__(self, "max_memory", integer("max_memory", self.max_memory, least=1))
 
 
+@stored
 @dataclass(frozen=True)
 class BoundedMethod:
     """Ask for guaranteed bounds on the p-value.
@@ -65,6 +68,7 @@ class BoundedMethod:
         object.__setattr__(self, "atol", number("atol", self.atol, least=0))
 
 
+@stored
 @dataclass(frozen=True)
 class ParametricBootstrap:
     """Ask for a p-value from tables drawn from the fitted log-linear null.
@@ -87,6 +91,7 @@ class ParametricBootstrap:
 Method: TypeAlias = "str | ExactMethod | BoundedMethod | ParametricBootstrap | MonteCarloMethod"
 
 
+@stored
 @dataclass(frozen=True)
 class Plan:
     """Any form of ``method=``, with every setting filled in."""

@@ -6,11 +6,13 @@ import numpy as np
 
 from exactstats._common.pvalues import CONFIDENCE
 from exactstats._input.numbers import Labels
+from exactstats._stored import stored
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@stored
 class Result(tuple[Any, Any]):
     """A frozen tuple ``(statistic, pvalue)`` with further fields. In a batch each is an array.
 

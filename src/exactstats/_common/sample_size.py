@@ -12,11 +12,13 @@ from functools import lru_cache
 
 from exactstats._common.errors import TooLargeError
 from exactstats._common.workers import Progress
+from exactstats._stored import stored
 
 _EXHAUSTIVE = 200
 """If the power is reached by this n, every smaller n is tried."""
 
 
+@stored
 @dataclass(frozen=True)
 class SampleSizeResult:
     """The sample size at which a test reaches a given power.

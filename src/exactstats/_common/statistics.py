@@ -9,6 +9,7 @@ import numpy as np
 
 from exactstats._common.arguments import either, number
 from exactstats._common.types import Floats
+from exactstats._stored import stored
 
 if TYPE_CHECKING:
     from exactstats._engines.scores import Spec
@@ -33,6 +34,7 @@ def read_lambda(name: str, value: object) -> float:
     return LAMBDAS[value]
 
 
+@stored
 @dataclass(frozen=True)
 class Statistic:
     """A power divergence, the ordering by probability, or the caller's phi-divergence.

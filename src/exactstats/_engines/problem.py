@@ -9,6 +9,7 @@ import numpy as np
 from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.scores import Spec
+from exactstats._stored import stored
 
 DWARFING = 1e4
 """Below this statistic the tie rule is fine enough, however unequal the scores."""
@@ -24,6 +25,7 @@ class Scoring(Protocol):
     def scores(self, counts: Any, expected: Any) -> Floats: ...
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The sum T of the scores of `n` counts that fall in two or more cells.

@@ -10,10 +10,12 @@ import numpy as np
 from exactstats._common.arguments import flag
 from exactstats._common.types import Array
 from exactstats._input.numbers import Labels
+from exactstats._stored import stored
 
 Axis = int | tuple[int, ...] | None
 
 
+@stored
 @dataclass(frozen=True)
 class Layout:
     """Where the tests lie in an array of shape `full`: each runs along `axes`, once for every

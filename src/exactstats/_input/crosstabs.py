@@ -22,8 +22,10 @@ from exactstats._input.numbers import Numbers, is_pandas
 from exactstats._input.sources import from_columns, from_table
 from exactstats._input.tables import Source, Table, find_axis, require_cells
 from exactstats._input.tallies import cells_kept
+from exactstats._stored import stored
 
 
+@stored
 @dataclass(frozen=True, slots=True)
 class Crosstab:
     """A table of counts, which are finite and not negative, but need not be whole.

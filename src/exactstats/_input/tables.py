@@ -19,6 +19,7 @@ from exactstats._common.types import Bools, Floats, Ints
 from exactstats._input.containers import as_pandas, with_labels
 from exactstats._input.labels import Factor
 from exactstats._input.numbers import is_pandas, is_whole, plain, read_numbers
+from exactstats._stored import stored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,7 @@ MAX_CELLS = 2**22
 """The most cells in a table, the empty ones included."""
 
 
+@stored
 @dataclass(frozen=True)
 class Table:
     """Cells or rows, each with a level on every axis, a count and an offset."""

@@ -22,6 +22,7 @@ from exactstats._input.numbers import (
     unwrap,
 )
 from exactstats._input.tallies import read_labelled, without_totals
+from exactstats._stored import stored
 from exactstats.estimated.sample import require_whole
 
 Pair = tuple[str, str]
@@ -31,6 +32,7 @@ _NO_CALL = {"", "na", "nan", "nc", "missing", "miss", "nocall", "no call", "unkn
 _MOST_ALLELES = 2000
 
 
+@stored
 class Locus(NamedTuple):
     """The `alleles` that occur; and of each genotype that does, its two alleles and its count."""
 

@@ -18,6 +18,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
 from exactstats._engines.numerics import stirling_rest
+from exactstats._stored import stored
 from exactstats.estimated.ladder import Draws, depth_for, forecast
 from exactstats.estimated.laws import Family, likely_values, log_chances
 from exactstats.estimated.sample import Sample, limits
@@ -40,6 +41,7 @@ def _log_poisson(counts: Array, mean: float | Floats) -> Floats:
     return flat_scores(PROBABILITY, counts, np.full(len(counts), mean)) / -2
 
 
+@stored
 @dataclass(frozen=True)
 class Series:
     """A law of ``start + K``, where K is "poisson", or "binom" or "nbinom" of the given `size`."""

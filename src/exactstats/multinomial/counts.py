@@ -26,10 +26,12 @@ from exactstats._input.tallies import (
     warn_of_variable,
     without_totals,
 )
+from exactstats._stored import stored
 
 MAX_CELLS = 10**7
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Counts:
     """A batch of tests. Cells that were masked or omitted have no count and no weight.

@@ -19,6 +19,7 @@ from exactstats._engines.problem import Problem
 from exactstats._engines.scores import is_convex
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
+from exactstats._stored import stored
 from exactstats.multinomial.counts import null_precision
 from exactstats.multinomial.ladder import draw
 from exactstats.multinomial.law import (
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _FINITE = 1e300
 
 
+@stored
 class PowerDivergenceDist:
     """The law of a power divergence T under its null; made by `power_divergence_dist`.
 

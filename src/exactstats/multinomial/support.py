@@ -14,6 +14,7 @@ from exactstats._common.arguments import flag, integer
 from exactstats._common.errors import TooLargeError
 from exactstats._common.types import Ints
 from exactstats._input.numbers import MAX_COUNT, read_sizes
+from exactstats._stored import stored
 
 _MAX_CELLS = 10**7
 _MAX_DIGITS = 4000
@@ -23,6 +24,7 @@ _MAX_BLOCK_ENTRIES = 2**28
 Outcome = tuple[int, ...]
 
 
+@stored
 @dataclass(frozen=True)
 class MultinomialSupport:
     """Every way to put `n` counts in `m` cells, from (0, ..., 0, n) to (n, 0, ..., 0).

@@ -31,6 +31,7 @@ from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Workers, read_progress, read_workers, run_kernel
 from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.sequences import circuit_draws, circuits
+from exactstats._stored import stored
 from exactstats.runs.series import States, read_series, read_states, spoiled_by
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ _MOST_CELLS = 2**22  # of a table that a result shows
 _PILOT_TREES = 8
 
 
+@stored
 class Words(NamedTuple):
     """The words of a series, in the order of their items, and how often each follows each."""
 
