@@ -88,7 +88,10 @@ def costly_calls():
     """Default calls that take the chain, the bootstrap or a long listing, on up to 1,000 cells."""
     rng, rows = np.random.default_rng(0), []
     models = {
-        describe(shape, n, margins): (draw(shape, n, 1)[0], design(shape, margins).matrix.toarray())
+        f"{describe(shape, n)}all pairs": (
+            draw(shape, n, 1)[0],
+            design(shape, margins).matrix.toarray(),
+        )
         for shape, n, margins in (
             ((3, 3, 3), 80, PAIRS),
             ((5, 5, 5), 60, PAIRS),
@@ -108,11 +111,11 @@ def costly_calls():
                 warnings.simplefilter("ignore", ApproximationWarning)
                 return penalized_loglinear_test(fit)
 
-        ran, began = call().method, time.perf_counter()
+        ran, began = call().method, time.process_time()
         call()
-        ours, peer = time.perf_counter() - began, seconds(partial(fit_glm, counts, exog), 0.05)
+        ours, peer = time.process_time() - began, seconds(partial(fit_glm, counts, exog), 0.05)
         rows.append([name, ran, duration(ours), f"{ours / peer:,.0f}", "at most 2,000"])
-    print_table(["A default call", "What ran", "Time", "In GLM fits", "Target"], rows)
+    print_table(["A default call", "What ran", "CPU time", "In GLM fits", "Target"], rows)
 
 
 def large(n):
