@@ -4,8 +4,11 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from scipy.stats import MonteCarloMethod
 
 import exactstats as es
+
+_FEW = MonteCarloMethod(n_resamples=9, rng=0)
 
 
 def rehearse(subject: Callable[[], None]) -> None:
@@ -47,7 +50,7 @@ def _sequences() -> None:
     es.runs_test_markov("AAACCGGGGTTAAACCCTTTGGAC")
     es.runs_test_markov("abc" * 400)  # so far out that its law is held in logs
     es.markov_test("aabbbccaabcc")
-    es.markov_test("aabbbccaabcc", method="monte-carlo")
+    es.markov_test("aabbbccaabcc", method=_FEW)
     for test in ("joint", "independence"):
         es.exceedance_test([0, 0, 1, 1, 0, 0, 0], 0.1, test=test)
 
@@ -60,25 +63,26 @@ def _estimated() -> None:
 
 def _tables() -> None:
     table = [[14, 9, 12, 8], [6, 15, 9, 11], [9, 8, 17, 5], [7, 9, 6, 13]]
-    for method in ("exact", "bounded", "monte-carlo"):
+    for method in ("exact", "bounded", _FEW):
         es.fisher_exact(table, method=method)
-    es.fisher_exact([[80, 20], [10, 50]], method="monte-carlo").cells()
+    es.fisher_exact([[80, 20], [10, 50]], method=_FEW).cells()
     strata = [[[3, 1], [2, 5]], [[1, 4], [4, 2]], [[5, 2], [1, 6]]]
     es.stratified_test(strata).confidence_interval()
     es.stratified_test(strata, test="homogeneity")
     for count in (5, 500):  # the second is summed in logs
         es.stratified_test([[[count, 1, 0], [0, count, 2]], [[3, 1, 0], [0, 2, 1]]])
     es.trend_test([[50, 49, 47, 44], [0, 1, 3, 6]])
-    es.trend_test([[5, 4, 3], [0, 1, 3]], method="monte-carlo")
+    es.trend_test([[5, 4, 3], [0, 1, 3]], method=_FEW)
     es.symmetry_test([[20, 9, 2], [1, 15, 6], [3, 2, 11]])
 
 
 def _loglinear() -> None:
     table = [[[3, 1, 2], [2, 4, 1]], [[1, 2, 3], [1, 0, 3]]]
     for null in ([[0, 1], [2]], [[0, 1], [0, 2], [1, 2]]):
-        for method in ("exact", "monte-carlo"):
+        for method in ("exact", _FEW):
             es.penalized_loglinear_test(null, data=table, method=method)
     es.penalized_loglinear_test([[0], [1], [2]], data=table, fit_lambda=1, method="bootstrap")
+    es.PenalizedLogLinear([5, 0, 2, 6], np.vander(range(4), 2)).fit("newton")
     es.loglinear_power(6, table[0], [[0], [1]])
 
 
