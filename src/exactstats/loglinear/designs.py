@@ -20,6 +20,7 @@ import numpy as np
 from exactstats._common.errors import TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.types import Array, Bools, Floats, Ints
+from exactstats._stored import stored
 
 if TYPE_CHECKING:
     from exactstats._engines.fits.newton import Sparse
@@ -35,6 +36,7 @@ _SHARED_CODES = 256
 Margins: TypeAlias = tuple[tuple[int, ...], ...]
 
 
+@stored
 class Columns(NamedTuple):
     """A design matrix as its author coded it."""
 
@@ -42,6 +44,7 @@ class Columns(NamedTuple):
     values: Floats
 
 
+@stored
 class Link(NamedTuple):
     """One margin of a chain, as a two-way table in each stratum of its separator."""
 
@@ -84,6 +87,7 @@ def null_space(gram: Floats) -> Floats:
     return basis
 
 
+@stored
 class Design:
     """The span of the columns of a sparse `matrix`, whose entries are at most 1 in size."""
 

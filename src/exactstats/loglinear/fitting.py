@@ -18,9 +18,11 @@ from exactstats._common.sampling import PIECE
 from exactstats._common.statistics import Statistic, read_lambda
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._common.workers import run_kernel
+from exactstats._stored import stored
 from exactstats.loglinear.designs import MAX_PARAMETERS, BinomialDesign, Design, MarginDesign
 
 
+@stored
 @dataclass(frozen=True)
 class Criterion:
     """What a fit minimises. The defaults are maximum likelihood."""
@@ -281,6 +283,7 @@ def lowering(moves: Floats) -> Floats:
     return np.asarray(found.x[:width])
 
 
+@stored
 class Fit(NamedTuple):
     """A model fitted to the observed table, by a criterion and by maximum likelihood."""
 

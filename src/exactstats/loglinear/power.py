@@ -35,6 +35,7 @@ from exactstats._common.workers import Progress, Workers, read_progress, read_wo
 from exactstats._input.axes import shaped
 from exactstats._input.numbers import read_numbers, read_sizes
 from exactstats._input.tables import Table
+from exactstats._stored import stored
 from exactstats.loglinear.calibration import LADDER
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion
@@ -46,6 +47,7 @@ _MAX_GROUP = 2000
 _AT_LEVEL = 1 + 1e-7  # a p-value that equals alpha on paper rejects
 
 
+@stored
 @dataclass(frozen=True)
 class LogLinearPower:
     """A rejection rate. With several sample sizes or truths, each field is an array.
