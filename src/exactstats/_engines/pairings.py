@@ -12,7 +12,7 @@ from math import exp, inf, log, nan
 from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import EPS, TIE, tie_slack
 from exactstats._engines.scores import Spec, cell_score
-from exactstats._engines.weights import Logs, as_log, plus, times, zero
+from exactstats._engines.weights import Logs, as_log, as_weight, plus, times, zero
 
 _UNSEEN = 1e-17  # a term that is so small a share of a sum ends it
 _LARGEST = 1e280
@@ -37,17 +37,11 @@ def _ratio(pairs: Pairs, way: float) -> float:
 
 
 @inner
-def _held(value: float, logs: Logs) -> float:
-    """A plain number as a weight."""
-    return value if logs is None else log(value) if value > 0 else -inf
-
-
-@inner
 def _beyond(pairs: Pairs, way: float, weight: float, logs: Logs) -> float:
     """The weight of all the outcomes past this one, which has the given `weight`."""
-    total, unseen = zero(logs), _held(_UNSEEN, logs)
+    total, unseen = zero(logs), as_weight(_UNSEEN, logs)
     while True:
-        weight = times(weight, _held(_ratio(pairs, way), logs), logs)
+        weight = times(weight, as_weight(_ratio(pairs, way), logs), logs)
         if not weight > times(total, unseen, logs):  # this ends an overflow too
             return plus(total, weight, logs)
         total, pairs = plus(total, weight, logs), _next(pairs, way)
@@ -66,12 +60,12 @@ def _score(pairs: Pairs, means: Pairs, spec: Spec) -> float:
 @inner
 def _by_probability(pairs: Pairs, logs: Logs) -> tuple[float, float, float]:
     """The weights of the outcomes that are rarer than the data, as rare, and likelier."""
-    one, likelier = _held(1.0, logs), zero(logs)
-    low, high = _held(1 - TIE, logs), _held(1 + TIE, logs)
+    one, likelier = as_weight(1.0, logs), zero(logs)
+    low, high = as_weight(1 - TIE, logs), as_weight(1 + TIE, logs)
     way = 1.0 if _ratio(pairs, 1.0) >= 1 - TIE else -1.0
     rarer, weight = _beyond(pairs, -way, one, logs), one
     while True:
-        weight, pairs = times(weight, _held(_ratio(pairs, way), logs), logs), _next(pairs, way)
+        weight, pairs = times(weight, as_weight(_ratio(pairs, way), logs), logs), _next(pairs, way)
         if not high < weight < inf:
             break
         likelier = plus(likelier, weight, logs)
@@ -85,13 +79,13 @@ def _by_probability(pairs: Pairs, logs: Logs) -> tuple[float, float, float]:
 @inner
 def _by_score(pairs: Pairs, means: Pairs, spec: Spec, logs: Logs) -> tuple[float, float, float]:
     """The weights of the outcomes that score more than the data, the same, and less."""
-    t, one, less = _score(pairs, means, spec), _held(1.0, logs), zero(logs)
+    t, one, less = _score(pairs, means, spec), as_weight(1.0, logs), zero(logs)
     slack = tie_slack(t, pairs[0] + pairs[1] + pairs[2], EPS) if t < inf else 0.0
     inwards = _ratio(pairs, 1.0) > 0 and _score(_next(pairs, 1.0), means, spec) <= t + slack
     way = 1.0 if inwards else -1.0
     more, weight = _beyond(pairs, -way, one, logs), one
     while _ratio(pairs, way) > 0:
-        weight, pairs = times(weight, _held(_ratio(pairs, way), logs), logs), _next(pairs, way)
+        weight, pairs = times(weight, as_weight(_ratio(pairs, way), logs), logs), _next(pairs, way)
         score = _score(pairs, means, spec)
         if score >= t - slack:
             more = plus(more, _beyond(pairs, way, weight, logs), logs)
@@ -108,7 +102,7 @@ def _weights(
 ) -> tuple[float, float, float]:
     """The weights of the outcomes that are more extreme than the data, as extreme, and less."""
     if way:
-        one = _held(1.0, logs)
+        one = as_weight(1.0, logs)
         return _beyond(pairs, way, one, logs), one, _beyond(pairs, -way, one, logs)
     return _by_probability(pairs, logs) if spec[2] else _by_score(pairs, means, spec, logs)
 

@@ -17,9 +17,8 @@ from exactstats._common.workers import run_kernel
 from exactstats._engines.jit import kernel
 from exactstats._engines.numerics import log_add
 from exactstats._engines.urns import log_masses
-from exactstats._engines.weights import Logs, plus, times
+from exactstats._engines.weights import PLAIN_DEPTH, Logs, plus, times
 
-_PLAIN_FLOOR = -650.0  # a guarantee: doubles hold weights down to exp(-708)
 _PAIR_WORK, _LOG_PAIR_WORK, _SORTED_PAIR_WORK = 1.5, 25.0, 100.0
 _PLACE_WORK, _ENTRY_WORK, _STEP_WORK = 4.0, 25.0, 5e4
 _WHAT = "the law of the summed table"
@@ -116,7 +115,7 @@ def _add_pairs(
 
 
 def _convolved(a: Law, b: Law, floor: float, budget: Budget) -> Law:
-    logs = True if floor < _PLAIN_FLOOR else None
+    logs = True if floor < -PLAIN_DEPTH else None
     pairs, lowest = len(a.keys) * len(b.keys), int(a.keys[0] + b.keys[0])
     places = int(a.keys[-1] + b.keys[-1]) - lowest + 1
     in_array = pairs * (_LOG_PAIR_WORK if logs else _PAIR_WORK) + places * _PLACE_WORK

@@ -14,6 +14,9 @@ from exactstats._engines.numerics import log_add, log_poisson
 
 Logs: TypeAlias = bool | None
 
+PLAIN_DEPTH = 650.0
+"""A guarantee: doubles hold weights down to exp(-708), so past this depth they are held as logs."""
+
 
 @inner
 def zero(logs: Logs) -> float:
@@ -37,6 +40,12 @@ def times(a: float, b: float, logs: Logs) -> float:
 def add_product(total: float, a: float, b: float, logs: Logs) -> float:
     """The weight ``total + a * b``."""
     return total + a * b if logs is None else log_add(total, a + b)
+
+
+@inner
+def as_weight(value: float, logs: Logs) -> float:
+    """A plain number as a weight."""
+    return value if logs is None else log(value) if value > 0 else -inf
 
 
 @inner
@@ -77,3 +86,9 @@ def convolve(a: Floats, b: Floats, k: int, begin: int, end: int, logs: Logs) -> 
     if begin < end:
         even = add_product(even, a[begin], b[k - begin], logs)
     return plus(even, odd, logs)
+
+
+def log_total(logs: Floats) -> float:
+    """The log of the sum of weights that are held as logs. It is not for kernels."""
+    top = float(logs.max(initial=-inf))
+    return top + log(np.exp(logs - top).sum()) if top > -inf else top

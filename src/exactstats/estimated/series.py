@@ -18,6 +18,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
 from exactstats._engines.numerics import stirling_rest
+from exactstats._engines.weights import PLAIN_DEPTH
 from exactstats._stored import stored
 from exactstats.estimated.ladder import Draws, depth_for, forecast
 from exactstats.estimated.laws import Family, likely_values, log_chances
@@ -209,7 +210,7 @@ class SeriesTest:
             step = np.stack([cells.counts, cells.counts * offsets.repeat(np.diff(cells.start))], 1)
             stages = [Stage(step[own], score[own], cells.log_weight[own]) for own in cells.slices()]
         else:
-            if depth > 650:
+            if depth > PLAIN_DEPTH:
                 raise Declined("the pooled classes' weights would underflow")
             classes = self.cuts.searchsorted(values, "right")
             stages = []

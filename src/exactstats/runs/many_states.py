@@ -11,10 +11,11 @@ from exactstats._common.conditional import later_rungs
 from exactstats._common.ladder import Answer, Engine, climb
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue
-from exactstats._common.types import Floats, Ints
+from exactstats._common.types import Ints
 from exactstats._common.workers import Workers, run_kernel, run_tasks
 from exactstats._engines.sequences import insertion
 from exactstats._engines.sequences.series import log_normal_tail
+from exactstats._engines.weights import PLAIN_DEPTH, log_total
 from exactstats.runs.sides import from_draws, from_tails
 
 # These carry guarantees: what an exact p-value may lose, and the rounding that bounds allow for.
@@ -87,20 +88,15 @@ def _sum(
         work = insertion.work_of_law(counts, depth)
         budget.require(work, 32 * n, what)
         budget.spend(work, what)
-        logs = True if depth > insertion.PLAIN_DEPTH else None
+        logs = True if depth > PLAIN_DEPTH else None
         least, law = run_kernel(insertion.repeat_law, counts, n, depth, logs, work=work)
         at = outcome.repeats - least
         parts = law[max(at + 1, 0) :], law[max(at, 0) : max(at + 1, 0)], law[: max(at, 0)]
-        tails = np.array([[_log_total(part)] for part in parts]) - _log_total(law)
+        tails = np.array([[log_total(part)] for part in parts]) - log_total(law)
         log_p, log_mid = (each.item() for each in from_tails(tails, outcome.steps))
         if unit - depth <= max(log_p + log_rtol, log_atol) + 1e-9:
             return log_p, log_mid, unit - depth
         guess = log_p - 1 if log_p > -math.inf else -2 * depth
-
-
-def _log_total(logs: Floats) -> float:
-    top = logs.max(initial=-math.inf)
-    return float(top + np.log(np.exp(logs - top).sum())) if top > -math.inf else -math.inf
 
 
 def _exact(outcome: Outcome, budget: Budget) -> PValue:

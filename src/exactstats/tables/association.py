@@ -23,6 +23,7 @@ from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, log_add, tie_slack
 from exactstats._engines.urn_tails import Cut, Sum, pooled
+from exactstats._engines.weights import log_total
 from exactstats.tables.margins import Margins, chi_square_limit, normal_limit
 
 MAX_FREE_CELLS = 2500
@@ -178,16 +179,11 @@ def _convolved(problem: Association, budget: Budget) -> PValue:
         pieces = np.array_split(law.keys, size * free // 2**20 + 1)
         excess = np.concatenate([problem.statistic_of(numbering.cells(keys)) for keys in pieces])
         excess -= problem.statistic
-        log_p = _log_sum(law.log_mass[excess >= -problem.slack])
+        log_p = log_total(law.log_mass[excess >= -problem.slack])
         if law.log_lost <= log_p - _NEGLIGIBLE:
-            beyond = _log_sum(law.log_mass[excess > problem.slack])
+            beyond = log_total(law.log_mass[excess > problem.slack])
             return PValue.exact(log_p, log_add(log_p, beyond) - math.log(2))
         floor -= min(law.log_lost - log_p + _NEGLIGIBLE + 3, -floor)
-
-
-def _log_sum(logs: Floats) -> float:
-    top = float(logs.max(initial=-math.inf))
-    return top + math.log(np.exp(logs - top).sum()) if len(logs) else top
 
 
 def _crude_bounds(problem: Association, budget: Budget) -> tuple[float, float]:

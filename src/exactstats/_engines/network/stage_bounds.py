@@ -19,7 +19,6 @@ from exactstats._common.pvalues import PValue
 from exactstats._engines.network.stage_grids import Centred, centred, grid_tail
 from exactstats._engines.network.stage_tilts import flatten
 from exactstats._engines.network.stages import Stages
-from exactstats._engines.numerics import TIE
 
 Problem = TypeVar("Problem")
 
@@ -81,8 +80,7 @@ def exact_as_bounds(exact: Engine[Problem, PValue]) -> Engine[Problem, PValue]:
 
 def _threshold(problem: Stages) -> float:
     """The least sum that counts as reaching the observed one."""
-    t = problem.observed
-    return t - (TIE * max(abs(t), 1) if problem.slack is None else problem.slack)
+    return problem.observed - problem.tie_width
 
 
 def _centred(problem: Stages, budget: Budget) -> Centred:

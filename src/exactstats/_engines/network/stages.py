@@ -38,14 +38,13 @@ from exactstats._engines.network.stage_layers import (
 from exactstats._engines.network.stage_tilts import Flat, flatten, tilted
 from exactstats._engines.network.stage_tilts import Stage as Stage
 from exactstats._engines.numerics import TIE, log_add
-from exactstats._engines.weights import Logs
+from exactstats._engines.weights import PLAIN_DEPTH, Logs
 
 Problem = TypeVar("Problem")
 
 NEGLIGIBLE = 28.0
 """A guarantee: what is cut is under ``exp(-NEGLIGIBLE)``, or 7e-13, of the p-value."""
 
-_PLAIN_DEPTH = 650.0  # a guarantee: doubles hold weights down to exp(-708)
 _FIRST_MARGIN = 14.0  # tuning: room for the number of edges cut, and for a p-value of about 0.01
 _STRIDE = 1e6  # tuning: the operations of the small stages that one call of the kernel takes
 _STORED_WORK, _EDGE_BYTES = 20.0, 40
@@ -67,6 +66,11 @@ class Stages(NamedTuple):
     rarity: float = 0.0
     forced: Sequence[int] = ()
     log_chance: float | None = None
+
+    @property
+    def tie_width(self) -> float:
+        """`slack`, or if none was given, the usual allowance for rounding."""
+        return TIE * max(abs(self.observed), 1) if self.slack is None else self.slack
 
 
 class _Network(NamedTuple):
@@ -99,7 +103,7 @@ def exact_tail(problem: Stages, budget: Budget) -> PValue:
         return PValue.certain(1.0, "exact", mid=0.5)
     total, t = np.asarray(problem.total, np.int64), float(problem.observed)
     flat = flatten(problem.stages, len(total), budget)
-    slack = TIE * max(abs(t), 1) if problem.slack is None else problem.slack
+    slack = problem.tie_width
     if t == inf:  # all infinite sums tie
         flat, t, slack = flat._replace(score=1.0 * (flat.score == inf)), 1.0, 0.25
     if (log_chance := problem.log_chance) is None:
@@ -153,7 +157,7 @@ def _network(flat: Flat, total: Ints, passing: float, depth: float, budget: Budg
     cut = float(np.logaddexp.reduce(flat.log_weight[~kept], initial=-inf))
     start = np.append(0, kept.cumsum())[flat.start]
     flat = Flat(start, flat.step[kept], flat.score[kept], flat.log_weight[kept])
-    logs = True if depth > _PLAIN_DEPTH else None
+    logs = True if depth > PLAIN_DEPTH else None
     course = _course(flat, total, passing, logs)
     one, nothing, floor = (0.0, -inf, -depth) if logs else (1.0, 0.0, exp(-depth))
     nodes = Nodes(np.zeros((1, len(total)), np.int64), *np.array([[nothing], [one], [0.0]]))

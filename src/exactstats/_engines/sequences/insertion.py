@@ -24,18 +24,9 @@ import numpy as np
 
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.sequences.conditional import log_binomial
-from exactstats._engines.weights import Logs, as_log, plus, times, zero
-
-PLAIN_DEPTH = 650.0
-"""Past this depth the chances leave the range of a double, and must be held as logs."""
+from exactstats._engines.weights import PLAIN_DEPTH, Logs, as_log, as_weight, plus, times, zero
 
 _ROUNDS = 100  # tuning: every round gives a valid bound
-
-
-@inner
-def _held(value: float, logs: Logs) -> float:
-    """A plain number as a weight."""
-    return value if logs is None else log(value)
 
 
 @inner
@@ -58,11 +49,11 @@ def _add_urn(
         x += 1
         out[x] = plus(out[x], term, logs)
         ratio = float(marked - x) * (drawn - x) / ((x + 1) * (rest + x + 1))
-        term = times(term, _held(ratio, logs), logs)
+        term = times(term, as_weight(ratio, logs), logs)
     high, x, term = x, mode, peak
     while True:
         ratio = x * (rest + x) / (float(marked - x + 1) * (drawn - x + 1))
-        term = times(term, _held(ratio, logs), logs)
+        term = times(term, as_weight(ratio, logs), logs)
         if not term > floor:
             return x, high
         x -= 1
@@ -86,7 +77,7 @@ def _trim(law: Floats, low: int, high: int, floor: float, logs: Logs) -> tuple[i
 @in_place
 def _take_gap(kept: Floats, low: int, high: int, gaps: int, whole: Floats, logs: Logs) -> None:
     """Step 3, from `low` to `high`. In logs, ``whole[i]`` is the log of i."""
-    window, share = kept[low : high + 2], _held(1 / gaps, logs)
+    window, share = kept[low : high + 2], as_weight(1 / gaps, logs)
     for i in range(high - low + 1):
         c = low + i
         missed = times(window[i], float(gaps - c) if logs is None else whole[gaps - c], logs)
@@ -104,7 +95,7 @@ def _add_scaled(out: Floats, terms: Floats, weight: float, logs: Logs) -> None:
 @kernel
 def repeat_law(counts: Ints, n: int, depth: float, logs: Logs, stop: Ints) -> tuple[int, Floats]:
     """The least number of repeats that is kept, and the log chances from there on."""
-    nothing, certain = zero(logs), _held(1.0, logs)
+    nothing, certain = zero(logs), as_weight(1.0, logs)
     floor = exp(-depth) if logs is None else -depth
     law, kept, fresh = np.full(n + 2, nothing), np.full(n + 2, nothing), np.full(n + 2, nothing)
     whole = np.empty(0 if logs is None else n + 2)
