@@ -1,4 +1,4 @@
-"""Rows grouped by their codes."""
+"""Rows grouped by their codes, and groups laid out as rows."""
 
 from collections.abc import Iterable
 
@@ -30,3 +30,13 @@ def totals_by(ids: Ints, values: Floats, length: int = 0) -> Floats:
     """The sum of the `values` that have each id; with several rows of ids, over all of them."""
     weights = values if ids.ndim == 1 else np.concatenate([values] * len(ids))
     return np.asarray(np.bincount(ids.ravel(), weights, length), float)
+
+
+def ranges(first: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+    """Runs of whole numbers, end to end: the run that each number is in, and the numbers.
+
+    >>> ranges(np.array([5, 0]), np.array([2, 3]))
+    (array([0, 0, 1, 1, 1]), array([5, 6, 0, 1, 2]))
+    """
+    owner = np.arange(len(sizes)).repeat(sizes)
+    return owner, np.arange(len(owner)) + (first + sizes - sizes.cumsum())[owner]

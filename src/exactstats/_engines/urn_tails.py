@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactstats._common.budget import Budget
+from exactstats._common.groups import ranges
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel, run_tasks
@@ -136,8 +137,8 @@ def laws_of(cells: Floats, ends: Floats, tilt: float, budget: Budget) -> list[Ur
     budget.require(_MASS_WORK * size, _MASS_BYTES * size, "the laws of the counts")
     budget.spend(_MASS_WORK * size / 4)
     first, sizes = ends[:, 0].astype(np.int64), (ends[:, 1] - ends[:, 0] + 1).astype(np.int64)
-    starts, owner = sizes.cumsum() - sizes, np.arange(len(cells)).repeat(sizes)
-    points = (np.arange(len(owner)) + (first - starts)[owner]).astype(float)
+    owner, moved = ranges(first, sizes)
+    starts, points = sizes.cumsum() - sizes, moved.astype(float)
     parts = [slice(at, at + _PIECE) for at in range(0, len(owner), _PIECE)]
     masses = run_tasks(lambda at: log_masses(cells, owner[at], points[at], tilt), parts, 1, False)
     return list(map(UrnLaw, first.tolist(), np.split(np.concatenate(masses), starts[1:])))

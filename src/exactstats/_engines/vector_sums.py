@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
+from exactstats._common.groups import ranges
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.jit import kernel
@@ -89,8 +90,7 @@ def _law_of_table(
             size = sizes.sum(dtype=float)
             budget.require(0, 16 * size * (len(columns) + 6), _WHAT)
             budget.spend(_ENTRY_WORK * size * (len(columns) + 4) + 1e3 * len(sizes), _WHAT)
-            owner = np.arange(len(sizes)).repeat(sizes)
-            moved = np.arange(len(owner)) - (sizes.cumsum() - sizes)[owner]
+            owner, moved = ranges(np.zeros_like(sizes), sizes)
             urns = np.stack([low, wanted - low, here - low, later - wanted + low], 1, dtype=float)
             log_mass = law.log_mass[owner] + log_masses(urns, owner, moved.astype(float), 0.0)
             x, kept = low[owner] + moved, log_mass >= floor

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from exactstats._common.budget import Budget
+from exactstats._common.groups import ranges
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
@@ -121,10 +122,9 @@ class Windows(NamedTuple):
         total = float(sizes.sum(dtype=float))
         budget.require(0, 200 * total, "listing the cells")
         budget.spend(200 * total, "listing the cells")
-        start = np.append(0, sizes.cumsum())
-        count = np.arange(start[-1]) + (low - start[:-1]).repeat(sizes)
-        log_e = log_e.repeat(sizes)
-        return cls(start, count, log_e, log_poisson(count, log_e))
+        cell, count = ranges(low, sizes)
+        log_e = log_e[cell]
+        return cls(np.append(0, sizes.cumsum()), count, log_e, log_poisson(count, log_e))
 
     def slices(self) -> list[slice]:
         """Where each cell's counts lie."""

@@ -17,6 +17,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.conditional import later_rungs
+from exactstats._common.groups import ranges
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
@@ -188,8 +189,7 @@ def _ways_to_fill(total: int, limits: Ints, last: int, budget: Budget) -> Ints:
         entries = sizes.sum(dtype=float) * (i + 3)
         budget.require(40 * entries, 80 * entries, "the columns")
         budget.spend(40 * entries)
-        owner = np.arange(len(sizes)).repeat(sizes)
-        cell = np.arange(len(owner)) + (low - sizes.cumsum() + sizes)[owner]
+        owner, cell = ranges(low, sizes)
         counts, left = np.column_stack([counts[owner], cell]), left[owner] - cell
     return np.column_stack([counts, left])
 

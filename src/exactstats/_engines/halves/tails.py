@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
+from exactstats._common.groups import ranges
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import BRIEF_WORK, run_kernel
 from exactstats._engines.halves import meter as gauge
@@ -190,8 +191,7 @@ def _tabulate(problem: Problem, depth: float, budget: Budget) -> tuple[Ints, Int
         raise _declined(problem, budget, start[-1] <= by_work)
     if not problem.is_plain:
         widths = np.diff(start)
-        counts = np.arange(start[-1]) + (first - start[:-1]).repeat(widths)
-        score = problem.scores(np.arange(problem.cells).repeat(widths), counts)
+        score = problem.scores(*ranges(first, widths))
     return first, start, score
 
 
