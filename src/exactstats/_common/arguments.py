@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+SIDES = {"two-sided": 0, "less": -1, "greater": 1}
+"""Each alternative, and the direction in which it looks."""
+
 
 def either(options: Collection[object]) -> str:
     """List options as prose: ``'a', 'b' or 'c'``."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common import arguments
+from exactstats._common.arguments import SIDES
 from exactstats._common.budget import Budget
 from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import AUTO_WORK, Method, Plan, read_method
@@ -23,7 +24,6 @@ from exactstats.estimated.ladder import ladder
 from exactstats.estimated.result import EstimatedResult
 from exactstats.estimated.scoring import PROBABILITY
 
-_WAYS = {"two-sided": 0, "greater": 1, "less": -1}
 _STEP_WORK = 100.0  # one step of the walk at its dearest: in logs, with three scores
 
 
@@ -83,13 +83,13 @@ class HardyWeinbergResult(EstimatedResult):
         """Pearson's chi-square test, or that of `lambda_`; for one side, the normal limit."""
         if self._locus:
             return self._test.limit().pvalue
-        return self._shaped(_limits(self._rows, self._statistic, _WAYS[self.alternative])[0])
+        return self._shaped(_limits(self._rows, self._statistic, SIDES[self.alternative])[0])
 
     @property
     def _test(self) -> LocusTest:
         if self._locus is None:
             raise ValueError("the result holds a batch, which has no cells; test one marker")
-        return LocusTest(self._locus, self._statistic, _WAYS[self.alternative])
+        return LocusTest(self._locus, self._statistic, SIDES[self.alternative])
 
     def _shaped(self, values: Floats) -> Any:
         return shaped(values, np.shape(self.pvalue))
@@ -161,7 +161,7 @@ def hardy_weinberg_test(
       pvalue             1.90501e-12 (exact)
       asymptotic_pvalue  9.79712e-154
     """
-    way = _WAYS[arguments.choice("alternative", alternative, _WAYS)]
+    way = SIDES[arguments.choice("alternative", alternative, SIDES)]
     if isinstance(lambda_, str):
         arguments.choice("lambda_", lambda_, ("probability", *LAMBDAS))
     by_probability = isinstance(lambda_, str) and lambda_ == "probability"

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from exactstats._common.arguments import SIDES
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.errors import TooLargeError
@@ -154,10 +155,8 @@ def _covariance(margins: Margins) -> Floats:
 
 def _fourfold_tails(problem: Association, budget: Budget) -> tuple[Sum, list[Cut]]:
     urns, s = pooled(problem.tables)
-    law = Sum(urns, budget)
-    if problem.alternative == "two-sided":
-        return law, law.no_likelier(s)
-    return law, [Cut(s, 1 if problem.alternative == "greater" else -1)]
+    law, side = Sum(urns, budget), SIDES[problem.alternative]
+    return law, [Cut(s, side)] if side else law.no_likelier(s)
 
 
 def fourfold_pvalue(problem: Association, budget: Budget) -> PValue:

@@ -15,6 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from exactstats._common.arguments import SIDES
 from exactstats._common.budget import Budget
 from exactstats._common.conditional import later_rungs
 from exactstats._common.groups import ranges
@@ -103,8 +104,8 @@ class Trend:
     @cached_property
     def tails(self) -> list[tuple[int, float]]:
         """The extreme outcomes, as pairs of a side and a t: those with ``side * (T - t) >= 0``."""
-        if self.alternative != "two-sided":
-            return [(1 if self.alternative == "greater" else -1, self.observed)]
+        if side := SIDES[self.alternative]:
+            return [(side, self.observed)]
         low, high = sorted((self.observed, float(2 * self.mean - Fraction(self.observed))))
         ends = ((-1, low), (1, high))
         return [(side, t) for side, t in ends if side * t <= self._greatest(side) + self.slack]
@@ -232,8 +233,8 @@ def _both_tails(problem: Trend, tail: Callable[[Stages], Tail], budget: Budget) 
 def _fourfold(problem: Trend, budget: Budget) -> PValue:
     """T is then the first cell, but for a shift."""
     urns, s = pooled(problem.table)
-    if problem.alternative != "two-sided":
-        return Sum(urns, budget).pvalue([Cut(s, problem.tails[0][0])])
+    if side := SIDES[problem.alternative]:
+        return Sum(urns, budget).pvalue([Cut(s, side)])
     gap = 2 * (problem.mean - Fraction(problem.observed))
     side, steps = -1 if gap > 0 else 1, max(math.ceil(abs(gap)), 1)
     return Sum(urns, budget).pvalue([Cut(s, side), Cut(s - side * steps, -side, steps == abs(gap))])

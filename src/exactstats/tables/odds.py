@@ -11,13 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactstats._common.arguments import choice, probability
+from exactstats._common.arguments import SIDES, choice, probability
 from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel
 from exactstats._engines.urn_tails import as_urns, pooled, work_of
 from exactstats._engines.urns import fit_tilts
-
-ALTERNATIVES = ("two-sided", "less", "greater")
 
 
 class ConfidenceInterval(NamedTuple):
@@ -48,7 +46,7 @@ def odds_interval(
     under "less" it starts at 0."""
     miss = 1 - probability("confidence_level", confidence_level)
     chances = {"two-sided": (miss / 2, miss / 2), "less": (0.0, miss), "greater": (miss, 0.0)}
-    above, below = chances[choice("alternative", alternative, ALTERNATIVES)]
+    above, below = chances[choice("alternative", alternative, SIDES)]
     return ConfidenceInterval(*_fit(tables, common, above, below)[1:])
 
 

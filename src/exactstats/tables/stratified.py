@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactstats._common.arguments import choice, flag
+from exactstats._common.arguments import SIDES, choice, flag
 from exactstats._common.budget import Budget
 from exactstats._common.errors import Message
 from exactstats._common.ladder import Answer, climb, methods_of, warn_of
@@ -168,7 +168,7 @@ def stratified_test(
     0.0426
     """
     choice("test", test, ("association", "homogeneity"))
-    choice("alternative", alternative, odds.ALTERNATIVES)
+    choice("alternative", alternative, SIDES)
     correction = flag("correction", correction)
     running = read_workers(workers), read_progress(progress)
     strata = read_strata(tables, strata_axis)

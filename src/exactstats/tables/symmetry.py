@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.adjustments import adjusted
-from exactstats._common.arguments import choice, flag
+from exactstats._common.arguments import SIDES, choice, flag
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
@@ -36,7 +36,6 @@ from exactstats._engines.urns import ENDLESS, Urns, log_masses
 from exactstats._input.crosstabs import read_square
 from exactstats.tables.compared import ComparedResult, name_of
 from exactstats.tables.margins import chi_square_limit, no_choice, normal_limit, require_whole
-from exactstats.tables.odds import ALTERNATIVES
 
 _PAIR_WORK = 100.0  # to draw one pair and score it
 
@@ -127,7 +126,7 @@ def symmetry_test(
     22.0
     """
     statistic = Statistic.power_divergence(lambda_, None)
-    choice("alternative", alternative, ALTERNATIVES)
+    choice("alternative", alternative, SIDES)
     correction, plan = flag("correction", correction), read_method(method, methods_of(LADDER))
     running = read_workers(workers), read_progress(progress)
     square = read_square(table, y)
@@ -221,8 +220,8 @@ def _coins(sums: Any) -> Floats:
 
 def _binomial(above: float, below: float, alternative: str, budget: Budget) -> PValue:
     law = Sum(Urns(_coins(above + below), np.ones(1)), budget)
-    if alternative != "two-sided":
-        return law.pvalue([Cut(above, 1 if alternative == "greater" else -1)])
+    if side := SIDES[alternative]:
+        return law.pvalue([Cut(above, side)])
     low, high = sorted((above, below))
     return law.pvalue([Cut(low, -1), Cut(max(high, low + 1), 1, high > low)])
 
@@ -283,8 +282,7 @@ def _sampled(problem: Symmetry, budget: Budget) -> PValue:
 
 def _hits(problem: Symmetry, rng: "np.random.Generator", size: int) -> int:
     drawn = rng.binomial(problem.sums.astype(np.int64), 0.5, (size, len(problem.sums)))
-    if problem.alternative != "two-sided":
-        side = 1 if problem.alternative == "greater" else -1
+    if side := SIDES[problem.alternative]:
         return int(np.count_nonzero(side * (drawn - problem.above) >= 0))
     return int(np.count_nonzero(problem.scores(drawn, problem.sums).sum(axis=1) >= problem.least))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._common.arguments import choice
+from exactstats._common.arguments import SIDES, choice
 from exactstats._common.errors import Message, warn
 from exactstats._common.ladder import Answer, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
@@ -18,7 +18,6 @@ from exactstats._input.numbers import is_pandas, read_numbers
 from exactstats.tables.compared import ComparedResult, name_of
 from exactstats.tables.linear import LADDER, Trend
 from exactstats.tables.margins import Margins, no_choice, require_whole
-from exactstats.tables.odds import ALTERNATIVES
 
 _SCORES = ("row_scores", "column_scores")
 
@@ -123,7 +122,7 @@ def trend_test(
     >>> round(trend_test(table, column_scores=[0, 1, 2, 3], alternative="greater").pvalue, 6)
     0.002216
     """
-    choice("alternative", alternative, ALTERNATIVES)
+    choice("alternative", alternative, SIDES)
     plan = read_method(method, methods_of(LADDER))
     running = read_workers(workers), read_progress(progress)
     found = read_two_way(table, y)
