@@ -48,9 +48,28 @@ class PValue(NamedTuple):
         return cls(p, 0.0 if p else -math.inf, mid if method == "exact" else math.nan, p, p, method)
 
     @classmethod
+    def no_choice(cls, method: str) -> Self:
+        """That of data which could not have been otherwise."""
+        if method == "asymptotic":
+            return cls.asymptotic(1.0, 0.0)
+        return cls.certain(1.0, method, mid=0.5)
+
+    @classmethod
     def asymptotic(cls, p: float, log_p: float) -> Self:
         """A limit, of whose error nothing is known."""
         return cls(p, log_p, math.nan, 0.0, 1.0, "asymptotic")
+
+    @classmethod
+    def chi_square(cls, statistic: float, df: int) -> Self:
+        """The chi-square limit."""
+        return cls.asymptotic(*map(float, chi_square_tail(float(statistic), df)))
+
+    @classmethod
+    def normal(cls, z: float, side: int) -> Self:
+        """The normal limit: above `z` if `side` is 1, below if it is -1, and both ways if 0."""
+        if not side:
+            return cls.chi_square(z * z, 1)
+        return cls.asymptotic(*map(float, normal_tail(z, side)))
 
     @classmethod
     def sampled(cls, hits: int, draws: int, method: str = "monte-carlo") -> Self:
@@ -174,3 +193,11 @@ def chi_square_tail(statistic: Any, df: Any, lower: bool = False) -> tuple[Float
         rest += a - z if lower else z + 1 - a
         log_p[far] = a * np.log(z) - z - gammaln(a) - np.log(rest)
     return p, log_p
+
+
+def normal_tail(z: Any, side: float) -> tuple[Floats, Floats]:
+    """The normal tail above `z` if `side` is 1, or below it if that is -1; and its log."""
+    from scipy.special import log_ndtr
+
+    log_p = log_ndtr(-side * z)
+    return np.exp(log_p), log_p

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
-from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.pvalues import PValue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
@@ -34,14 +34,6 @@ PEARSON = Statistic(1.0)
 def genotype_number(first: Any, second: Any) -> Any:
     """The place of a genotype in the lower triangle, read by rows. `first` is the later allele."""
     return first * (first + 1) // 2 + second
-
-
-def normal_tail(excess: Any, way: int) -> tuple[Any, Any]:
-    """The one-sided limit, and its log, from the heterozygotes' standardised excess."""
-    from scipy.special import log_ndtr
-
-    log_p = log_ndtr(-way * excess)
-    return np.exp(log_p), log_p
 
 
 @dataclass(frozen=True)
@@ -113,10 +105,10 @@ class LocusTest:
             squares = shares**2
             variance = self.n * (squares @ others**2 + squares[1:] @ (2 * squares.cumsum()[:-1]))
             excess = (self.heterozygotes - self.expected_heterozygotes) / math.sqrt(variance)
-            return PValue.asymptotic(*map(float, normal_tail(excess, self.way)))
+            return PValue.normal(excess, self.way)
         statistic = PEARSON if self.statistic.by_probability else self.statistic
         t = float(scores(statistic, self.observed, self.log_e).sum())
-        return PValue.asymptotic(*map(float, chi_square_tail(t, self.df)))
+        return PValue.chi_square(t, self.df)
 
     def least_expected(self) -> float:
         """The least expected count."""

@@ -11,7 +11,7 @@ from exactstats._common.budget import Budget
 from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import LAST_EFFORT, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
-from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.pvalues import PValue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
@@ -210,8 +210,7 @@ class Fit:
 
     def limit(self) -> PValue:
         """The chi-square approximation."""
-        t = (self.series or self.refitted).t
-        return PValue.asymptotic(*map(float, chi_square_tail(t, self.df)))
+        return PValue.chi_square((self.series or self.refitted).t, self.df)
 
 
 def _given_the_sum(rung: Engine[Conditional, PValue]) -> Engine[Fit, PValue]:
@@ -295,8 +294,7 @@ def _given_law(
     names = PValue.certain(1.0, "exact").fields()
     fields = {name: getattr(test, name) for name in names} | {"pvalue": float(test.pvalue)}
     if test.method == "asymptotic":
-        limit = chi_square_tail(float(test.statistic), fit.df)  # tiny cells add no freedom
-        fields = PValue.asymptotic(*map(float, limit)).fields()
+        fields = PValue.chi_square(test.statistic, fit.df).fields()  # tiny cells add no freedom
     return _result(fit, float(test.statistic), {}, law, fields)
 
 

@@ -11,14 +11,14 @@ from exactstats._common.arguments import SIDES
 from exactstats._common.budget import Budget
 from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import AUTO_WORK, Method, Plan, read_method
-from exactstats._common.pvalues import PValue, PValues, chi_square_tail
+from exactstats._common.pvalues import PValue, PValues, chi_square_tail, normal_tail
 from exactstats._common.sampling import PIECE
 from exactstats._common.statistics import LAMBDAS, Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers, run_kernel, run_tasks
 from exactstats._engines.pairings import pairing_tails
 from exactstats._input.axes import shaped
-from exactstats.estimated.alleles import PEARSON, LocusTest, normal_tail
+from exactstats.estimated.alleles import PEARSON, LocusTest
 from exactstats.estimated.genotypes import Locus, Markers, marker_locus, read_locus, read_markers
 from exactstats.estimated.ladder import ladder
 from exactstats.estimated.result import EstimatedResult

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from exactstats._common.budget import Budget, Declined
-from exactstats._common.pvalues import PValue, chi_square_tail
+from exactstats._common.pvalues import PValue
 from exactstats._common.statistics import Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
@@ -161,7 +161,7 @@ class SeriesTest:
 
     def limit(self) -> PValue:
         """The chi-square approximation."""
-        return PValue.asymptotic(*map(float, chi_square_tail(self.t, self.df)))
+        return PValue.chi_square(self.t, self.df)
 
     def least_expected(self) -> float:
         """The least expected count. Classes with a fit to their raw values have another limit."""

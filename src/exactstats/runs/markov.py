@@ -23,7 +23,7 @@ from exactstats._common.errors import Message, TooLargeError
 from exactstats._common.groups import first_of, group_ids, totals_by
 from exactstats._common.ladder import Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, Plan, read_method
-from exactstats._common.pvalues import PValue, PValues, chi_square_tail
+from exactstats._common.pvalues import PValue, PValues
 from exactstats._common.results import Result
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import Statistic
@@ -340,9 +340,8 @@ def _listed(problem: _Problem, budget: Budget) -> PValue:
 
 
 def _chi_square(t: float, df: int) -> PValue:
-    if df == 0:  # the margins leave nothing to vary
-        return PValue.asymptotic(1.0, 0.0)
-    return PValue.asymptotic(*map(float, chi_square_tail(t, df)))
+    """With no degree of freedom, the margins leave nothing to vary."""
+    return PValue.chi_square(t, df) if df else PValue.no_choice("asymptotic")
 
 
 def _least_expected(problem: _Problem) -> float:

@@ -25,7 +25,7 @@ from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, log_add, tie_slack
 from exactstats._engines.urn_tails import Cut, Sum, pooled
 from exactstats._engines.weights import log_total
-from exactstats.tables.margins import Margins, chi_square_limit, normal_limit
+from exactstats.tables.margins import Margins
 
 MAX_FREE_CELLS = 2500
 """The covariance of more cells than this takes too long to factor."""
@@ -124,8 +124,8 @@ class Association:
     def limit(self) -> PValue:
         """The usual approximation."""
         if self.is_fourfold:
-            return normal_limit(self.z, self.alternative)
-        return chi_square_limit(self.statistic, self.df)
+            return PValue.normal(self.z, SIDES[self.alternative])
+        return PValue.chi_square(self.statistic, self.df)
 
     def least_expected(self) -> float:
         """The least expected count of a cell that can be filled."""

@@ -31,7 +31,6 @@ from exactstats._engines.network.stages import Stage, Stages, stage_engine
 from exactstats._engines.numerics import TIE
 from exactstats._engines.urn_tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
 from exactstats._engines.urns import Urns, log_masses
-from exactstats.tables.margins import chi_square_limit
 from exactstats.tables.odds import mantel_haenszel
 
 _PICK_WORK = 60.0  # to draw one stratum's table, or one class of a multinomial
@@ -90,7 +89,7 @@ class Homogeneity:
 
     def limit(self) -> PValue:
         """The usual approximation."""
-        return chi_square_limit(self.breslow_day, len(self.tables) - 1)
+        return PValue.chi_square(self.breslow_day, len(self.tables) - 1)
 
     def least_expected(self) -> float:
         """The least fitted count."""

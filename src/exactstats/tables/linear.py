@@ -30,7 +30,7 @@ from exactstats._engines.network.stage_grids import grid_tail
 from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, exact_tail
 from exactstats._engines.numerics import EPS, TIE, log_add
 from exactstats._engines.urn_tails import Cut, Sum, pooled
-from exactstats.tables.margins import Margins, normal_limit
+from exactstats.tables.margins import Margins
 
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
@@ -120,7 +120,7 @@ class Trend:
 
     def limit(self) -> PValue:
         """The usual approximation."""
-        return normal_limit(self.z, self.alternative)
+        return PValue.normal(self.z, SIDES[self.alternative])
 
     def least_expected(self) -> float:
         """The least expected count."""

@@ -1,13 +1,10 @@
-"""What the tests of strata, trend and symmetry share: whole counts, limits, and fixed margins."""
+"""What the tests of strata, trend and symmetry share: whole counts, and fixed margins."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from exactstats._common.errors import TooLargeError
-from exactstats._common.methods import Plan
-from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.fibres.shuffle import CASES_PER_CELL, deal
@@ -28,28 +25,6 @@ def require_whole(name: str, table: Crosstab) -> None:
     total = float(counts.sum())
     if total >= MAX_COUNT and (total > MAX_COUNT or sum(map(int, counts.flat)) > MAX_COUNT):
         raise TooLargeError(f"{name} totals {total:.6g}; pass at most 2**53 counts")
-
-
-def no_choice(plan: Plan) -> PValue:
-    """The p-value of data that could not have been otherwise."""
-    if plan.name == "asymptotic":
-        return PValue.asymptotic(1.0, 0.0)
-    return PValue.certain(1.0, plan.name, mid=0.5)
-
-
-def chi_square_limit(statistic: float, df: int) -> PValue:
-    """The chi-square tail."""
-    return PValue.asymptotic(*map(float, chi_square_tail(float(statistic), df)))
-
-
-def normal_limit(z: float, alternative: str) -> PValue:
-    """The normal tail on the side that `alternative` names."""
-    both = chi_square_limit(z * z, 1)
-    if alternative == "two-sided":
-        return both
-    if (z > 0) == (alternative == "greater"):
-        return PValue.asymptotic(both.pvalue / 2, both.logpvalue - math.log(2))
-    return PValue.asymptotic(1 - both.pvalue / 2, math.log1p(-both.pvalue / 2))
 
 
 class Margins(NamedTuple):

@@ -16,7 +16,7 @@ from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.crosstabs import Crosstab, read_strata
 from exactstats.tables import association, odds
 from exactstats.tables.compared import ComparedResult, OddsResult, indexes_of, name_of
-from exactstats.tables.margins import Margins, no_choice, require_whole
+from exactstats.tables.margins import Margins, require_whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -193,7 +193,7 @@ def stratified_test(
         statistic, df, limit = problem.statistic, problem.df, problem.limit().pvalue
         answer = climb(association.LADDER, problem, plan, *running)
     else:
-        statistic, df, limit, answer = 0.0, 0, 1.0, Answer(no_choice(plan))
+        statistic, df, limit, answer = 0.0, 0, 1.0, Answer(PValue.no_choice(plan.name))
     warn_of([answer.caveat])
     summed = Crosstab(every.sum(axis=0), strata.names[:2], strata.levels[:2], strata.ordered[:2])
     fields |= {"df": df, "asymptotic_pvalue": limit, "_crosstab": summed}
@@ -206,7 +206,7 @@ def _homogeneity(
     from exactstats.tables.homogeneity import LADDER, Homogeneity
 
     plan = read_method(method, methods_of(LADDER))
-    answer: Answer[PValue] = Answer(no_choice(plan))
+    answer: Answer[PValue] = Answer(PValue.no_choice(plan.name))
     statistic, limit, breslow_day = 1.0, 1.0, 0.0
     diagonals = tables[:, 0] * tables[:, 1, ::-1] if len(tables) > 1 else np.zeros(2)
     if diagonals.any(axis=0).all():  # else the sum of the first cells fixes each of them

@@ -35,7 +35,7 @@ from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
 from exactstats._engines.urns import ENDLESS, Urns, log_masses
 from exactstats._input.crosstabs import read_square
 from exactstats.tables.compared import ComparedResult, name_of
-from exactstats.tables.margins import chi_square_limit, no_choice, normal_limit, require_whole
+from exactstats.tables.margins import require_whole
 
 _PAIR_WORK = 100.0  # to draw one pair and score it
 
@@ -141,7 +141,7 @@ def symmetry_test(
         counts[filled], counts.T[filled], statistic, alternative, correction and size == 2
     )
     df = len(problem.above)
-    answer = climb(LADDER, problem, plan, *running) if df else Answer(no_choice(plan))
+    answer = climb(LADDER, problem, plan, *running) if df else Answer(PValue.no_choice(plan.name))
     warn_of([answer.caveat])
     title = "McNemar's test" if size == 2 else "Bowker's test"
     return SymmetryResult(
@@ -202,9 +202,9 @@ class Symmetry:
     def limit(self) -> PValue:
         """The usual approximation."""
         if self.alternative == "two-sided":
-            return chi_square_limit(self.reported, len(self.sums))
+            return PValue.chi_square(self.reported, len(self.sums))
         z = math.copysign(math.sqrt(self.reported), self.above[0] - self.below[0])
-        return normal_limit(z, self.alternative)
+        return PValue.normal(z, SIDES[self.alternative])
 
     def least_expected(self) -> float:
         """The least expected count."""

@@ -10,6 +10,7 @@ from exactstats._common.arguments import SIDES, choice
 from exactstats._common.errors import Message, warn
 from exactstats._common.ladder import Answer, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
+from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.crosstabs import Crosstab, read_two_way
@@ -17,7 +18,7 @@ from exactstats._input.labels import is_number, some
 from exactstats._input.numbers import is_pandas, read_numbers
 from exactstats.tables.compared import ComparedResult, name_of
 from exactstats.tables.linear import LADDER, Trend
-from exactstats.tables.margins import Margins, no_choice, require_whole
+from exactstats.tables.margins import Margins, require_whole
 
 _SCORES = ("row_scores", "column_scores")
 
@@ -130,7 +131,7 @@ def trend_test(
     rows, columns = _read_scores(found, 0, row_scores), _read_scores(found, 1, column_scores)
     problem = Trend.of(found.counts, rows, columns, alternative)
     if problem is None:
-        z, correlation, limit, answer = 0.0, math.nan, 1.0, Answer(no_choice(plan))
+        z, correlation, limit, answer = 0.0, math.nan, 1.0, Answer(PValue.no_choice(plan.name))
     else:
         z, correlation, limit = problem.z, problem.correlation, problem.limit().pvalue
         answer = climb(LADDER, problem, plan, *running)
