@@ -61,11 +61,6 @@ class Statistic:
         return self.lam, ordinary if self.penalty is None else self.penalty, self.by_probability
 
     @property
-    def is_pearson(self) -> bool:
-        """Whether this is the ordinary Pearson statistic."""
-        return self.phi is None and self.spec == (1.0, 0.5, False)
-
-    @property
     def title(self) -> str:
         """The name under which a result prints."""
         if self.by_probability or self.phi is not None:
@@ -90,3 +85,15 @@ class Statistic:
         if not e.all():
             out[(e == 0) & (x > 0)] = math.inf
         return np.asarray(out)
+
+
+PEARSON = Statistic()
+PROBABILITY = Statistic(0.0, by_probability=True)
+"""Scores a cell by -2 times the log of its Poisson weight. Its limit is the likelihood ratio's."""
+
+
+def read_statistic(lambda_: object) -> Statistic:
+    """Read ``lambda_=`` as a power divergence, or as "probability" for that ordering."""
+    if isinstance(lambda_, str) and lambda_ == "probability":
+        return PROBABILITY
+    return Statistic(read_lambda("lambda_", lambda_))

@@ -13,7 +13,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PEARSON, Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
 from exactstats._engines.numerics import stirling_rest
@@ -27,8 +27,6 @@ from exactstats.estimated.scoring import (
     scores,
     slack_of,
 )
-
-PEARSON = Statistic(1.0)
 
 
 def genotype_number(first: Any, second: Any) -> Any:

@@ -13,16 +13,15 @@ from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import AUTO_WORK, Method, Plan, read_method
 from exactstats._common.pvalues import PValue, PValues, chi_square_tail, normal_tail
 from exactstats._common.sampling import PIECE
-from exactstats._common.statistics import LAMBDAS, Statistic
+from exactstats._common.statistics import LAMBDAS, PEARSON, Statistic, read_statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers, run_kernel, run_tasks
 from exactstats._engines.pairings import pairing_tails
 from exactstats._input.axes import shaped
-from exactstats.estimated.alleles import PEARSON, LocusTest
+from exactstats.estimated.alleles import LocusTest
 from exactstats.estimated.genotypes import Locus, Markers, marker_locus, read_locus, read_markers
 from exactstats.estimated.ladder import ladder
 from exactstats.estimated.result import EstimatedResult
-from exactstats.estimated.scoring import PROBABILITY
 
 _STEP_WORK = 100.0  # one step of the walk at its dearest: in logs, with three scores
 
@@ -164,8 +163,7 @@ def hardy_weinberg_test(
     way = SIDES[arguments.choice("alternative", alternative, SIDES)]
     if isinstance(lambda_, str):
         arguments.choice("lambda_", lambda_, ("probability", *LAMBDAS))
-    by_probability = isinstance(lambda_, str) and lambda_ == "probability"
-    statistic = PROBABILITY if by_probability else Statistic.power_divergence(lambda_, None)
+    statistic = read_statistic(lambda_)
     omit = arguments.choice("nan_policy", nan_policy, ("raise", "omit")) == "omit"
     plan = read_method(method, methods_of(_TWO_SIDES))
     workers, progress = read_workers(workers), read_progress(progress)

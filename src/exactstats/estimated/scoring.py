@@ -11,13 +11,10 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.groups import ranges
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PROBABILITY, Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.scores import cell_scores, windows
-
-PROBABILITY = Statistic(0.0, by_probability=True)
-"""Scores a cell by -2 times the log of its Poisson weight."""
 
 _LOG_TINY = -660.0
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PROBABILITY, Statistic
 from exactstats._common.types import Array, Floats, Ints
 from exactstats._engines.network.stages import Stage, Stages
 from exactstats._engines.numerics import stirling_rest
@@ -24,7 +24,6 @@ from exactstats.estimated.ladder import Draws, depth_for, forecast
 from exactstats.estimated.laws import Family, likely_values, log_chances
 from exactstats.estimated.sample import Sample, limits
 from exactstats.estimated.scoring import (
-    PROBABILITY,
     Tally,
     Windows,
     flat_scores,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from exactstats._common.methods import Method
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PROBABILITY, Statistic
 from exactstats._common.workers import Workers
 from exactstats._input.axes import Axis
 from exactstats.multinomial.procedure import goodness_of_fit
@@ -165,7 +165,7 @@ def multinomial_test(
     0.0061 0.0931
     """
     return goodness_of_fit(
-        Statistic(0.0, by_probability=True), f_obs, None, 0, axis, p, True,
+        PROBABILITY, f_obs, None, 0, axis, p, True,
         tail, method, nan_policy, keepdims, workers, progress,
     )  # fmt: skip
 

@@ -16,7 +16,7 @@ import numpy as np
 from exactstats._common.ladder import Answer
 from exactstats._common.methods import Plan
 from exactstats._common.pvalues import PValue, PValues
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PROBABILITY, Statistic
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Progress, Value, Workers, run_tasks
 from exactstats._engines.halves.batch import small_groups
@@ -183,7 +183,7 @@ def _climb(setting: Setting, chunk: Chunk) -> list[Found]:
 def _ask(setting: Setting, problem: Problem, levels: Floats, observed: Floats) -> list[Found]:
     def rarest() -> Floats:
         """A p-value is at least the chance of the observed outcome."""
-        scores = Statistic(by_probability=True).scores(observed, problem.expected)
+        scores = PROBABILITY.scores(observed, problem.expected)
         return np.asarray(scores.sum(axis=1) / 2 - stirling_rest(problem.n))
 
     if not (problem.infinite_only and setting.lower):

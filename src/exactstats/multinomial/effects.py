@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PEARSON
 from exactstats._common.types import Floats
 from exactstats._input.axes import shaped
 from exactstats.multinomial.counts import Counts
@@ -13,7 +13,7 @@ from exactstats.multinomial.counts import Counts
 
 def cohens_w(counts: Counts) -> Any:
     """The root of Pearson's statistic over n, whichever statistic was tested."""
-    return _per_test(counts, np.sqrt(counts.total_scores(Statistic()) / _totals(counts)))
+    return _per_test(counts, np.sqrt(counts.total_scores(PEARSON) / _totals(counts)))
 
 
 def mean_absolute_deviation(counts: Counts) -> Any:

@@ -20,7 +20,7 @@ from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import LAST_EFFORT, Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PEARSON
 from exactstats._common.types import Floats
 from exactstats._engines.numerics import EPS, log_add, tie_slack
 from exactstats._engines.urn_tails import Cut, Sum, pooled
@@ -194,7 +194,7 @@ def _crude_bounds(problem: Association, budget: Budget) -> tuple[float, float]:
     if problem.is_fourfold:
         raise Declined("2 x 2 strata are not ordered by their statistic")
     budget.spend(1e5 * len(problem.tables), "the bounds")
-    stack = Stack.of(problem.tables, Statistic().spec)
+    stack = Stack.of(problem.tables, PEARSON.spec)
     return crude_bounds(stack._replace(t=problem.statistic, slack=2 * problem.slack), budget)
 
 

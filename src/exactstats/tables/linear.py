@@ -22,7 +22,7 @@ from exactstats._common.groups import ranges
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.network.paths import Tail
 from exactstats._engines.network.stage_bounds import outwards
@@ -35,7 +35,6 @@ from exactstats.tables.margins import Margins
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
 _SEARCH_STEPS = 200
-_RARITY = Statistic(0.0, by_probability=True)  # minus twice the log Poisson weight, but for a shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +167,7 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
     for j in columns.argsort(kind="stable").tolist():
         counts = _ways_to_fill(int(columns[j]), rows[free], int(rows[~free][0]), budget)
         means = np.append(rows[free], rows[~free]) * (columns[j] / rows.sum())
-        log_weight = _RARITY.scores(counts, means).sum(axis=1) / -2
+        log_weight = PROBABILITY.scores(counts, means).sum(axis=1) / -2
         step = np.ascontiguousarray(counts[:, :-1])
         stages.append(Stage(step, step @ problem.u[free] * problem.v[j], log_weight))
     return stages, rows[free]
@@ -246,7 +245,7 @@ def _crude_bounds(problem: Trend, budget: Budget) -> tuple[float, float]:
     n = problem.margins.totals
 
     def log_weight(counts: Any, means: Any) -> float:
-        return float(_RARITY.scores(counts, means).sum()) / -2
+        return float(PROBABILITY.scores(counts, means).sum()) / -2
 
     log_rows = log_weight(rows, rows) - log_weight(n, n)  # the chance of those totals
     low = log_weight(problem.table, problem.margins.expected()[0]) - log_weight(columns, columns)

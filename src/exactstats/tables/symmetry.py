@@ -20,7 +20,7 @@ from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
-from exactstats._common.statistics import Statistic
+from exactstats._common.statistics import PEARSON, Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._engines.network.stage_bounds import (
@@ -150,7 +150,7 @@ def symmetry_test(
         df=df,
         alternative=alternative,
         asymptotic_pvalue=problem.limit().pvalue if df else 1.0,
-        _title=f"{title} of symmetry" + f" ({statistic.title})" * (not statistic.is_pearson),
+        _title=f"{title} of symmetry" + f" ({statistic.title})" * (statistic != PEARSON),
         _crosstab=square,
         _fourfold=np.array([[[counts[0, 1], counts[1, 0]], [ENDLESS] * 2]]) if size == 2 else None,
     )
