@@ -8,17 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from exactstats._common.errors import Message, warn
+from exactstats._common.errors import Message, TooLargeError, warn
 from exactstats._common.groups import totals_by
 from exactstats._common.types import Floats
 from exactstats._input.labels import (
     in_order,
     is_alphabetical,
+    is_number,
     loosely,
     some,
     warn_of_twins,
 )
-from exactstats._input.numbers import Numbers, is_pandas
+from exactstats._input.numbers import MAX_COUNT, Numbers, is_pandas
 from exactstats._input.sources import from_columns, from_table
 from exactstats._input.tables import Source, Table, find_axis, require_cells
 from exactstats._input.tallies import cells_kept
@@ -58,15 +59,29 @@ class Crosstab:
         return is_alphabetical(self.levels[axis])
 
     def numbers(self, axis: int) -> Floats | None:
-        """The levels of an axis as numbers, if they are numbers or spell them, as R's do."""
+        """An axis's levels, if all are finite numbers. A file's header and R hold them as text."""
         levels = self.levels[axis]
-        if isinstance(levels, range):
+        if not all(is_number(level) or isinstance(level, str) for level in levels):
             return None
-        try:
-            values = np.array([float(level) for level in levels])
-        except (TypeError, ValueError):
+        try:  # Python would read the class "1_5" as 15
+            values = [float(x.replace("_", " ") if isinstance(x, str) else x) for x in levels]
+        except ValueError:
             return None
-        return values if np.isfinite(values).all() else None
+        return np.array(values) if np.isfinite(values).all() else None
+
+    def require_whole(self, name: str) -> None:
+        """Refuse counts that have no conditional law, or that doubles cannot add up."""
+        counts = self.counts
+        if (counts != np.rint(counts)).any():
+            at = np.argwhere(counts != np.rint(counts))[0].tolist()
+            cell = tuple(levels[k] for levels, k in zip(self.levels, at, strict=True))
+            raise ValueError(
+                f"{name} has the count {counts[tuple(at)]:g} in cell {cell}; pass whole numbers "
+                "of cases, not weights or proportions"
+            )
+        total = float(counts.sum())
+        if total >= MAX_COUNT and (total > MAX_COUNT or sum(map(int, counts.flat)) > MAX_COUNT):
+            raise TooLargeError(f"{name} totals {total:.6g}; pass at most 2**53 counts")
 
     def grouped(self, *groups: Sequence[int]) -> Self:
         """The table with one axis for each group of its axes. Joined levels are tuples."""

@@ -70,6 +70,19 @@ class Numbers:
             if bad.any():
                 raise ValueError(f"{self.first(bad)}; {what} must be finite and not negative")
 
+    def require_whole(self) -> None:
+        """Refuse counts with a fraction. NaN passes."""
+        values = self.values
+        if (values != np.rint(values)).any():
+            bad = ~is_whole(values, self.eps) & (values == values)
+            if bad.any():
+                raise ValueError(f"{self.first(bad)}; pass whole counts, not shares or weights")
+
+    def require_present(self, what: str) -> None:
+        """Refuse missing counts; `what` each one counts goes in the message."""
+        if (missing := np.isnan(self.values)).any():
+            raise ValueError(f"{self.first(missing)}; pass 0 for {what}")
+
 
 def is_pandas(value: object, *classes: str) -> bool:
     """Whether `value` is of one of the named pandas classes, without importing pandas."""

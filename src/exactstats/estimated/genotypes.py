@@ -23,7 +23,6 @@ from exactstats._input.numbers import (
 )
 from exactstats._input.tallies import read_labelled, without_totals
 from exactstats._stored import stored
-from exactstats.estimated.sample import require_whole
 
 Pair = tuple[str, str]
 
@@ -78,8 +77,7 @@ def read_locus(genotypes: Any, omit: bool) -> Locus:
         forms = "pass the counts (AA, Aa, aa), a lower triangle, or counts labelled by genotype; "
         way = forms + "for a batch of markers, pass the axis along which those three lie"
         raise ValueError(Message(cause, way, r=forms + "for a marker a row, pass margin = 1"))
-    if np.isnan(values).any():
-        raise ValueError(f"{tally.first(np.isnan(tally.values))}; pass 0 for a genotype not seen")
+    tally.require_present("a genotype not seen")
     return marker_locus(values) if labels is None else _from_labels(labels[0], values, omit)
 
 
@@ -119,7 +117,7 @@ def _read(genotypes: Any, axis: Any) -> Numbers:
     tally = read_labelled("genotypes", genotypes, may_be_batch=axis is not None)
     tally.require_non_negative("counts")
     tally = without_totals(tally, Layout.of(tally.values.shape, axis).axes, named_only=True)
-    require_whole(tally)
+    tally.require_whole()
     if np.fmax.reduce(tally.values, axis=None, initial=0) > MAX_COUNT / 8:
         raise TooLargeError(f"{tally.first(tally.values > MAX_COUNT / 8)}; pass at most 2**50")
     return tally
@@ -152,9 +150,8 @@ def _padded(rows: Sequence[Any]) -> Floats:
         square[i, : i + 1] = read_numbers(f"genotypes[{i}]", row).values
     numbers = Numbers("genotypes", square)
     numbers.require_non_negative("counts")
-    if np.isnan(square).any():
-        raise ValueError(f"{numbers.first(np.isnan(square))}; pass 0 for a genotype not seen")
-    require_whole(numbers)
+    numbers.require_present("a genotype not seen")
+    numbers.require_whole()
     return square
 
 

@@ -117,15 +117,6 @@ def _present(data: Numbers, omit: bool) -> Floats:
     return data.values[~missing]
 
 
-def require_whole(counts: Numbers) -> None:
-    """Refuse counts with a fraction. NaN passes."""
-    values = counts.values
-    if (values != np.rint(values)).any():
-        fractions = ~is_whole(values, counts.eps) & (values == values)
-        if fractions.any():
-            raise ValueError(f"{counts.first(fractions)}; pass whole counts, not shares or weights")
-
-
 def _read_counts(counts: Any, omit: bool) -> tuple[Floats, list[Any] | None]:
     tally = read_tally("counts", counts)
     shape, labels = tally.values.shape, tally.labels
@@ -136,9 +127,8 @@ def _read_counts(counts: Any, omit: bool) -> tuple[Floats, list[Any] | None]:
         cause = f"counts has shape {shape}"
         way = "pass one count for each value; of a frame, pass frame.set_index(value)[count]"
         raise ValueError(Message(cause, way, r="pass a vector, or xtabs(count ~ value, frame)"))
-    if np.isnan(tally.values).any():
-        raise ValueError(f"{tally.first(np.isnan(tally.values))}; pass 0 for a value never seen")
-    require_whole(tally)
+    tally.require_present("a value never seen")
+    tally.require_whole()
     times = np.rint(tally.values)
     if tally.labels is None:
         return times, None

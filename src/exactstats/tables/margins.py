@@ -1,30 +1,12 @@
-"""What the tests of strata, trend and symmetry share: whole counts, and fixed margins."""
+"""Tables given their margins: the moments of their cells, and random draws of them."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from exactstats._common.errors import TooLargeError
 from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.fibres.shuffle import CASES_PER_CELL, deal
-from exactstats._input.crosstabs import Crosstab
-from exactstats._input.numbers import MAX_COUNT
-
-
-def require_whole(name: str, table: Crosstab) -> None:
-    """Refuse counts that have no conditional law, or that doubles cannot add up."""
-    counts = table.counts
-    if (counts != np.rint(counts)).any():
-        at = np.argwhere(counts != np.rint(counts))[0].tolist()
-        cell = tuple(levels[k] for levels, k in zip(table.levels, at, strict=True))
-        raise ValueError(
-            f"{name} has the count {counts[tuple(at)]:g} in cell {cell}; pass whole numbers of "
-            "cases, not weights or proportions"
-        )
-    total = float(counts.sum())
-    if total >= MAX_COUNT and (total > MAX_COUNT or sum(map(int, counts.flat)) > MAX_COUNT):
-        raise TooLargeError(f"{name} totals {total:.6g}; pass at most 2**53 counts")
 
 
 class Margins(NamedTuple):

@@ -16,7 +16,7 @@ from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.crosstabs import Crosstab, read_strata
 from exactstats.tables import association, odds
 from exactstats.tables.compared import ComparedResult, OddsResult, indexes_of, name_of
-from exactstats.tables.margins import Margins, require_whole
+from exactstats.tables.margins import Margins
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,7 +172,7 @@ def stratified_test(
     correction = flag("correction", correction)
     running = read_workers(workers), read_progress(progress)
     strata = read_strata(tables, strata_axis)
-    require_whole("tables", strata)
+    strata.require_whole("tables")
     strata = _without_spare_lines(strata)
     every = np.ascontiguousarray(strata.counts.transpose(2, 0, 1))
     fourfold, used = every.shape[1:] == (2, 2), _informative(every)

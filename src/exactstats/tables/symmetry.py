@@ -35,7 +35,6 @@ from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
 from exactstats._engines.urns import ENDLESS, Urns, log_masses
 from exactstats._input.crosstabs import read_square
 from exactstats.tables.compared import ComparedResult, name_of
-from exactstats.tables.margins import require_whole
 
 _PAIR_WORK = 100.0  # to draw one pair and score it
 
@@ -130,7 +129,7 @@ def symmetry_test(
     correction, plan = flag("correction", correction), read_method(method, methods_of(LADDER))
     running = read_workers(workers), read_progress(progress)
     square = read_square(table, y)
-    require_whole("table", square)
+    square.require_whole("table")
     counts, size = square.counts, len(square.counts)
     if alternative != "two-sided" and size != 2:
         raise ValueError(

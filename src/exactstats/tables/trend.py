@@ -14,11 +14,11 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.crosstabs import Crosstab, read_two_way
-from exactstats._input.labels import is_number, some
+from exactstats._input.labels import some
 from exactstats._input.numbers import is_pandas, read_numbers
 from exactstats.tables.compared import ComparedResult, name_of
 from exactstats.tables.linear import LADDER, Trend
-from exactstats.tables.margins import Margins, require_whole
+from exactstats.tables.margins import Margins
 
 _SCORES = ("row_scores", "column_scores")
 
@@ -127,7 +127,7 @@ def trend_test(
     plan = read_method(method, methods_of(LADDER))
     running = read_workers(workers), read_progress(progress)
     found = read_two_way(table, y)
-    require_whole("table", found)
+    found.require_whole("table")
     rows, columns = _read_scores(found, 0, row_scores), _read_scores(found, 1, column_scores)
     problem = Trend.of(found.counts, rows, columns, alternative)
     if problem is None:
@@ -159,7 +159,7 @@ def _read_scores(table: Crosstab, axis: int, given: Any) -> Floats:
     if given is None or isinstance(given, str):
         if given is not None:
             choice(name, given, ("midrank",))
-        scores = _as_numbers(levels)
+        scores = table.numbers(axis)
         if scores is None:
             _require_order(table, axis)
             scores = np.arange(len(levels), dtype=float)
@@ -189,19 +189,6 @@ def _by_label(name: str, given: Any, levels: Any) -> list[Any]:
             "level, or pass plain numbers in the table's order"
         )
     return [known[level] for level in levels]
-
-
-def _as_numbers(levels: Any) -> Floats | None:
-    """The labels, if all are finite numbers. A file's header and R's tables hold them as text."""
-    if not all(is_number(level) or isinstance(level, str) for level in levels):
-        return None
-    try:
-        scores = np.array(
-            [float(str(x).replace("_", " ") if isinstance(x, str) else x) for x in levels]
-        )
-    except ValueError:
-        return None
-    return scores if np.isfinite(scores).all() else None
 
 
 def _require_order(table: Crosstab, axis: int) -> None:
