@@ -293,7 +293,9 @@ def test_cells_are_of_the_summed_table():
     assert list(cell) == close(
         [2, mean, (2 - mean) / mean**0.5, (2 - mean) / variance**0.5, p, 6 * p]
     )
-    assert result.odds_ratio is None
+    for name in ("odds_ratio", "mh_odds_ratio"):
+        with pytest.raises(AttributeError, match="only 2 x 2"):
+            getattr(result, name)
     with pytest.raises(ValueError, match="only 2 x 2"):
         result.confidence_interval()
 

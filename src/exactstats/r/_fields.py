@@ -68,7 +68,7 @@ def _estimates(result: Result) -> dict[str, Any]:
         value = getattr(result, name)
         if isinstance(value, Mapping):
             found |= value
-        elif value is not None:
+        else:
             found[_ESTIMATES.get(name) or _in_r(name)] = value
     return found
 

@@ -26,32 +26,35 @@ class OddsResult(Result):
     Attributes
     ----------
     odds_ratio
-        The conditional maximum-likelihood estimate. It is NaN if the margins allow no other table,
-        and None on larger tables.
+        The conditional maximum-likelihood estimate. It is NaN if the margins allow no other table.
+        On larger tables, asking for it raises AttributeError.
     alternative
         As was asked.
     """
 
     alternative: str
     _fourfold: Floats | None  # the 2 x 2 tables that share the odds ratio, along the first axis
-    _estimates = ("odds_ratio",)
+
+    @property
+    def _estimates(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("odds_ratio",) if self._interval else ()
 
     @property
     def _interval(self) -> bool:  # type: ignore[override]
         return self._fourfold is not None
 
     @cached_property
-    def odds_ratio(self) -> float | None:
+    def odds_ratio(self) -> float:
         """The conditional estimate."""
-        return None if self._fourfold is None else odds.odds_ratio(self._fourfold, common=True)
+        return float(odds.odds_ratio(self._odds(AttributeError), common=True))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> odds.ConfidenceInterval:
         """The exact interval for `odds_ratio`, which is one-sided if the test was."""
         return odds.odds_interval(self._odds(), confidence_level, self.alternative, common=True)
 
-    def _odds(self) -> Floats:
+    def _odds(self, error: type[Exception] = ValueError) -> Floats:
         if self._fourfold is None:
-            raise ValueError("only 2 x 2 tables have an odds ratio; merge levels, or read cells()")
+            raise error("only 2 x 2 tables have an odds ratio; merge levels, or read cells()")
         return self._fourfold
 
     def _lines(self) -> dict[str, str]:

@@ -40,12 +40,15 @@ class StrataResult(OddsResult):
     _strata: Crosstab  # rows, columns and strata
     _columns: tuple[str, ...] = ("df", "n_strata")
     _parameters = ("df",)
-    _details = ("alternative", "n_dropped", "mh_odds_ratio")
 
     @property
-    def mh_odds_ratio(self) -> float | None:
+    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("alternative", "n_dropped", *(("mh_odds_ratio",) if self._interval else ()))
+
+    @property
+    def mh_odds_ratio(self) -> float:
         """Mantel and Haenszel's own estimate, for comparison with `odds_ratio`."""
-        return None if self._fourfold is None else odds.mantel_haenszel(self._fourfold)
+        return odds.mantel_haenszel(self._odds(AttributeError))
 
     def strata(self, confidence_level: float = 0.95) -> "pd.DataFrame":
         """One row for each 2 x 2 stratum: its ``n``, its own ``odds_ratio``, and the ends ``low``

@@ -43,6 +43,10 @@ class TrendResult(ComparedResult):
     _details = ("alternative", "direction", *_SCORES)
     _null = "independence"
 
+    @property
+    def _estimates(self) -> tuple[str, ...]:  # type: ignore[override]
+        return super()._estimates or ("correlation",)
+
     def _moments(self) -> tuple[Floats, Floats]:
         margins = Margins.of(self._crosstab.counts[None])
         n = max(margins.totals[0], 1)  # Haberman's variance, as in the test of independence
@@ -148,7 +152,6 @@ def trend_test(
         asymptotic_pvalue=limit,
         _title=f"{'Cochran-Armitage' if 2 in shape else 'Linear-by-linear'} test of trend",
         _crosstab=found,
-        _estimates=("odds_ratio" if shape == (2, 2) else "correlation",),
         _fourfold=rising[None] if shape == (2, 2) else None,
     )
 
