@@ -185,16 +185,21 @@ def _network(flat: Flat, total: Ints, passing: float, depth: float, budget: Budg
             raise Declined(f"the network would pass the limit of {limits}")
         budget.spend(spent + _STORED_WORK * ends[-1, 1], "the network")
         cut, stored = log_add(cut, as_log(lost)), stored + int(ends[-1, 1])
+        starts = _used(starts, ends[-1, 0])
+        child, score, log_weight = (_used(each, ends[-1, 1]) for each in room[1:])
         for (a, first), (b, last) in pairwise(ends.tolist()):
             own = slice(first, last)
-            layers.append(
-                Layer(starts[a:b], room.child[own], room.score[own], room.log_weight[own])
-            )
+            layers.append(Layer(starts[a:b], child[own], score[own], log_weight[own]))
     if not len(nodes.sums):
         return _Network(None, -inf, -inf, cut)
     sure = as_log(nodes.sure[0])
     whole = log_add(sure, as_log(nodes.unsure[0]))
     return _Network(layers if nodes.least[0] < inf else None, whole, sure, cut)
+
+
+def _used(room: Any, size: int) -> Any:
+    """The start of an array. A view would keep all of it reserved, so a small part is copied."""
+    return room[:size] if size > 0.75 * len(room) else room[:size].copy()
 
 
 def _open_tails(layers: list[Layer], t: float, slack: float, budget: Budget) -> tuple[float, float]:
