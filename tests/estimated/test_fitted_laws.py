@@ -304,3 +304,13 @@ es.goodness_of_fit_exact("poisson", counts=[9, 6, 1]), es.hardy_weinberg_test([5
 print({"scipy.stats", "pandas", "statsmodels"} & set(sys.modules))
 """
     assert run_python(script).strip() == "set()"
+
+
+def test_a_misfit_that_hides_in_an_outer_class_is_warned_of():
+    values = np.random.default_rng(1).normal(50, 1, 200)
+    with pytest.warns(es.ApproximationWarning, match="an outer class holds 200 of the 200 values"):
+        fit("uniform", data=values, bins=6, method="bootstrap")
+    edges = [0, 20, 40, 49, 50, 51, 60]
+    assert fit("uniform", data=values, bins=edges, method="bootstrap").at_floor
+    uniform = np.random.default_rng(1).uniform(0, 50, 200)
+    assert fit("uniform", data=uniform, bins=6, method="bootstrap").pvalue > 0.01

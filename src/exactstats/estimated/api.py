@@ -117,8 +117,10 @@ def goodness_of_fit_exact(
     family, statistic = read_family(dist, known_params), Statistic.power_divergence(lambda_, None)
     workers, progress = read_workers(workers), read_progress(progress)
     sample = read_sample(family, data, counts, bins, nan_policy)
+    crowding = ""
     if sample.cuts is None and not family.discrete:
         sample = _equally_likely(family, sample, int(bins))
+        crowding = _crowding(family, sample)
     _check_cells(family, sample, statistic)
     if not family.free:
         return _given_law(family, sample, statistic, method, workers, progress)
@@ -130,7 +132,7 @@ def goodness_of_fit_exact(
             fields = PValue.certain(1.0, plan.name, mid=0.5).fields()
             return _result(fit, 0.0, estimates, series.law, fields)
     pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
-    warn_of([caveat])
+    warn_of([crowding if pvalue.pvalue > 0.01 else "", caveat])
     if series is not None and pvalue.method != "bootstrap":
         return _result(fit, series.t, estimates, series.law, pvalue.fields())
     law = fit.refitted.law
@@ -255,6 +257,21 @@ def _equally_likely(family: Family, sample: Sample, classes: int) -> Sample:
     law = family.at(rough_fit(family, sample) if family.free else {})
     cuts = law.dist.ppf(np.arange(1, classes) / classes, **law.params)
     return replace(sample, cuts=np.unique(cuts))
+
+
+def _crowding(family: Family, sample: Sample) -> str:
+    """A warning, if an outer class of those that should be equally likely is far too full. It is
+    open, so the refit can widen the law into it, as for a uniform from 0 and values around 50."""
+    assert sample.cuts is not None
+    counts = sample.in_classes(sample.cuts)
+    most, share = max(counts[0], counts[-1]), counts.mean()
+    if most <= 2 * share + 4 * math.sqrt(share):
+        return ""
+    return (
+        f"an outer class holds {most:,.0f} of the {sample.n:,.0f} values where the {family.name} "
+        f"law fitted to them expects {share:,.0f}, and refitting to the classes hides that misfit, "
+        "so the p-value is too large; pass bins with edges that divide the data"
+    )
 
 
 def _check_cells(family: Family, sample: Sample, statistic: Statistic) -> None:
