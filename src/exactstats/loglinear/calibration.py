@@ -78,7 +78,7 @@ class Calibration:
         """The p-value, and the reason for a warning if one is due."""
         if plan.name != "asymptotic":
             if self.df == 0:  # the two models fit every table alike
-                return Answer(PValue.certain(1.0, plan.name, 0.5))
+                return Answer(PValue.no_choice(plan.name))
             if not plan.auto and self.table.counts.sum() > MAX_COUNT:
                 raise TooLargeError(
                     f"method={plan.name!r} cannot run: {_TOO_MANY}; use 'auto' or 'asymptotic'"

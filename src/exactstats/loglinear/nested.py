@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 from exactstats._common.groups import totals_by
 from exactstats._common.ladder import warn_of
 from exactstats._common.methods import Method, Plan, read_method
-from exactstats._common.pvalues import PValue, chi_square_tail
-from exactstats._common.statistics import Statistic
+from exactstats._common.pvalues import PValue
+from exactstats._common.statistics import Statistic, read_statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.tables import Table
@@ -180,16 +180,13 @@ def fitted_independence(
     progress: bool | None = None,
 ) -> LogLinearResult:
     """`independence_test` by way of a log-linear model, which serves any number of axes."""
-    fisher = isinstance(lambda_, str) and lambda_ == "probability"
-    settings = Settings.read(0 if fisher else lambda_, None, 0, False, method, workers, progress)
+    statistic = read_statistic(lambda_)
+    settings = Settings.read(statistic.lam, None, 0, False, method, workers, progress)
     problem = read_independence(table, axes)
     null = problem.designs[0]
     mutual = isinstance(null, MarginDesign) and len(null.margins) > 2
-    return replace(
-        settings,
-        statistic=replace(settings.statistic, by_probability=fisher),
-        title="Test of mutual independence" if mutual else "Test of independence",
-    ).test(problem)[0]
+    title = "Test of mutual independence" if mutual else "Test of independence"
+    return replace(settings, statistic=statistic, title=title).test(problem)[0]
 
 
 def _read(models: Sequence[Any], given: Data) -> Problem:
@@ -268,7 +265,7 @@ class Settings:
         statistic = far - near if df else 0.0
         if self.statistic.spec[:2] == (self.criterion.lam, self.criterion.penalty):
             statistic = max(statistic, 0.0)  # only rounding can take it lower
-        p, log_p = map(float, chi_square_tail(statistic, df)) if df else (1.0, 0.0)
+        limit = PValue.chi_square(statistic, df) if df else PValue.no_choice("asymptotic")
 
         comparison = Comparison(
             null.design, full.design, table.offsets, self.statistic, self.criterion
@@ -282,7 +279,7 @@ class Settings:
             statistic,
             near + abs(statistic),
             df,
-            PValue.asymptotic(p, log_p),
+            limit,
         )
         found, note = test.pvalue(self.ladder, self.plan, self.workers, self.progress)
         if self.statistic.by_probability:
@@ -290,7 +287,7 @@ class Settings:
         result = LogLinearResult(
             statistic,
             **found.fields(),
-            asymptotic_pvalue=p,
+            asymptotic_pvalue=limit.pvalue,
             df=df,
             nominal_df=full.design.rank - null.design.rank,
             deviance=max(deviances[0] - deviances[1], 0.0) if df else 0.0,

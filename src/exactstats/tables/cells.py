@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
 from exactstats._engines.network.fourfold import fourfold_tails
 from exactstats._input.numbers import MAX_COUNT
-from exactstats.tables.two_way import FISHER
 
 
 def _totals(tables: Floats) -> tuple[Floats, Floats, Floats]:
@@ -44,7 +44,7 @@ def cell_pvalues(tables: Floats) -> Floats:
     beside, below = rows - tables, columns - tables
     fourfold = np.stack([a[tested] for a in (tables, beside, below, n - rows - below)], axis=-1)
     pvalues = np.full(tables.shape, math.nan)
-    logs = fourfold_tails(fourfold, FISHER.spec, 0.0, n[whole].max(initial=0))
+    logs = fourfold_tails(fourfold, PROBABILITY.spec, 0.0, n[whole].max(initial=0))
     pvalues[tested] = np.exp(np.minimum(logs[0], 0.0))
     return pvalues
 

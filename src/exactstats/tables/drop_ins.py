@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from exactstats._common.arguments import choice, flag
+from exactstats._common.arguments import SIDES, choice, flag
 from exactstats._common.errors import Message
 from exactstats._common.methods import Method, Plan, read_method
-from exactstats._common.statistics import Statistic, read_lambda
+from exactstats._common.statistics import PROBABILITY, Statistic, read_lambda
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._engines.network.summaries import DF, DIVERGENCE, LOG_PROBABILITY
@@ -20,9 +20,7 @@ from exactstats._input.tables import read_counts
 from exactstats.tables.cells import expected_counts
 from exactstats.tables.independence import fields_of, held
 from exactstats.tables.result import ContingencyResult, TableResult
-from exactstats.tables.two_way import FISHER, METHODS, Options, pvalue_of, pvalues_of
-
-_SIDES = {"two-sided": 0.0, "less": -1.0, "greater": 1.0}
+from exactstats.tables.two_way import METHODS, Options, pvalue_of, pvalues_of
 
 
 def fisher_exact(
@@ -73,7 +71,7 @@ def fisher_exact(
     array([0.0245, 0.2429])
     """
     alternative = "two-sided" if alternative is None else alternative
-    side = _SIDES[choice("alternative", alternative, _SIDES)]
+    side = float(SIDES[choice("alternative", alternative, SIDES)])
     plan, by_scipy = _read_method(method)
     found = _read_matrix(table) if axis is None else _read_batch("table", table, axis)
     counts = found.counts
@@ -89,7 +87,7 @@ def fisher_exact(
             f"table has the count {counts[counts % 1 > 0][0]:g}, but Fisher's test needs whole "
             "numbers; pass the counts themselves, not weights or shares"
         )
-    options = Options(FISHER, plan, read_workers(workers), read_progress(progress), side)
+    options = Options(PROBABILITY, plan, read_workers(workers), read_progress(progress), side)
     fields, log_probability = _test(found, options, "probability")
     if fourfold and not by_scipy:
         statistic = _sample_odds_ratio(counts)

@@ -5,12 +5,13 @@ from typing import Any
 
 from exactstats._common.methods import Method, ParametricBootstrap, read_method
 from exactstats._common.results import Result
+from exactstats._common.statistics import PROBABILITY, read_statistic
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._engines.network.summaries import DF, DIVERGENCE, LOG_PROBABILITY
 from exactstats._input.crosstabs import Crosstab, read_table
 from exactstats.loglinear.results import LogLinearResult
 from exactstats.tables.result import TableResult
-from exactstats.tables.two_way import FISHER, METHODS, Options, pvalue_of, read_statistic
+from exactstats.tables.two_way import METHODS, Options, pvalue_of
 
 
 def independence_test(
@@ -84,7 +85,7 @@ def independence_test(
     matrix = found.counts.reshape(math.prod(found.counts.shape[: found.down]), -1)
     fields, summary = pvalue_of(matrix, options)
     return TableResult(
-        math.exp(summary[LOG_PROBABILITY]) if statistic is FISHER else summary[DIVERGENCE],
+        math.exp(summary[LOG_PROBABILITY]) if statistic is PROBABILITY else summary[DIVERGENCE],
         **fields,
         **held(found, lambda_),
         df=int(summary[DF]),

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from exactstats._common.arguments import probability
+from exactstats._common.arguments import SIDES, probability
 from exactstats._common.errors import Message
+from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
 from exactstats._engines.network.summaries import DIVERGENCE, summarise
 from exactstats._input.axes import shaped
 from exactstats._input.crosstabs import Crosstab
 from exactstats.loglinear.results import LogLinearResult
 from exactstats.tables import cells
-from exactstats.tables.two_way import FISHER, limits
+from exactstats.tables.two_way import limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,7 @@ class TableResult(LogLinearResult):
     @cached_property
     def asymptotic_pvalue(self) -> Any:
         """The chi-square limit; for Fisher's ordering, that of the likelihood ratio."""
-        side = {"greater": 1.0, "less": -1.0}.get(self.alternative, 0.0)
+        side = SIDES[self.alternative]
         return self._per_test(limits(self._counts, self._divergence, self.df, side)[0])
 
     @cached_property
@@ -100,7 +101,7 @@ class TableResult(LogLinearResult):
         if not self._down:
             return self._fitted.deviance
         tables = self._counts.reshape(-1, *self._shape)
-        return self._per_test(summarise(tables, FISHER.spec, False)[DIVERGENCE])
+        return self._per_test(summarise(tables, PROBABILITY.spec, False)[DIVERGENCE])
 
     @property
     def nominal_df(self) -> int:  # type: ignore[override]

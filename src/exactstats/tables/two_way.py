@@ -12,17 +12,14 @@ from exactstats._common.budget import Budget, Declined
 from exactstats._common.conditional import later_rungs
 from exactstats._common.ladder import Answer, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import AMPLE, Plan
-from exactstats._common.pvalues import PValue, PValues, chi_square_tail
-from exactstats._common.statistics import Statistic, read_lambda
+from exactstats._common.pvalues import PValue, PValues, chi_square_tail, normal_tail
+from exactstats._common.statistics import Statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, run_tasks
 from exactstats._engines.network.fourfold import fourfold_tails, work_of
 from exactstats._engines.network.summaries import DF, DIVERGENCE, FRACTIONAL, TOTAL, summarise
 from exactstats._engines.network.tables import Stack, exact_tail
 from exactstats._input.numbers import MAX_COUNT
-
-FISHER = Statistic(0.0, by_probability=True)
-"""Fisher's ordering. Its limit is that of the likelihood ratio."""
 
 _PIECE = 1e7  # operations in one piece of a batch of 2 x 2 tables
 _PIECES = 256  # into which a batch of larger tables is cut
@@ -39,13 +36,6 @@ class Options(NamedTuple):
     """1 or -1 for a one-sided test of a 2 x 2 table, that its first cell is large or small."""
     yates: bool = False
     """Whether the limit is corrected for continuity."""
-
-
-def read_statistic(lambda_: object) -> Statistic:
-    """Read ``lambda_=`` as a power divergence, or as "probability" for Fisher's ordering."""
-    if isinstance(lambda_, str) and lambda_ == "probability":
-        return FISHER
-    return Statistic(read_lambda("lambda_", lambda_))
 
 
 @dataclass
@@ -78,15 +68,11 @@ class TwoWay:
 
 def limits(tables: Floats, divergence: Any, df: Any, side: float) -> tuple[Any, Any]:
     """The chi-square limits and their logs. For one side, the signed root is taken as normal."""
-    p, log_p = chi_square_tail(divergence, df)
     if side:
-        from scipy.special import log_ndtr
-
-        sign = np.sign(
-            tables[..., 0, 0] * tables[..., 1, 1] - tables[..., 0, 1] * tables[..., 1, 0]
-        )
-        log_p = log_ndtr(-side * sign * np.sqrt(divergence))
-        p = np.exp(log_p)
+        cross = tables[..., 0, 0] * tables[..., 1, 1] - tables[..., 0, 1] * tables[..., 1, 0]
+        p, log_p = normal_tail(np.sign(cross) * np.sqrt(divergence), side)
+    else:
+        p, log_p = chi_square_tail(divergence, df)
     return np.where(df == 0, 1.0, p), np.where(df == 0, 0.0, log_p)
 
 
@@ -133,7 +119,7 @@ def _sampled(table: TwoWay, budget: Budget) -> PValue:
     return sampled_tail(table.stack, budget)
 
 
-def _limit(table: TwoWay, budget: Budget | None = None) -> PValue:
+def _limit(table: TwoWay) -> PValue:
     found = limits(table.counts, table.divergence, int(table.df), table.options.side)
     return PValue.asymptotic(*map(float, found))
 

@@ -100,7 +100,7 @@ def exact_tail(problem: Stages, budget: Budget) -> PValue:
     0.6667 0.5000
     """
     if not len(problem.stages):
-        return PValue.certain(1.0, "exact", mid=0.5)
+        return PValue.no_choice("exact")
     total, t = np.asarray(problem.total, np.int64), float(problem.observed)
     flat = flatten(problem.stages, len(total), budget)
     slack = problem.tie_width

@@ -82,7 +82,7 @@ def _remainders(totals: list[int], alike: bool) -> float:
 def exact_tail(stack: Stack, budget: Budget) -> PValue:
     """The exact p-value and mid-p value; or `Declined`, as soon as a forecast passes the budget."""
     if not stack.tables:
-        return PValue.exact(0.0, -math.log(2))
+        return PValue.no_choice("exact")
     if max(map(len, stack.tables)) > _MOST_ROWS:
         raise Declined(
             f"the network takes at most {_MOST_ROWS} rows or columns on its shorter side"
@@ -102,7 +102,7 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
         parts.append(Scores(*fields))
         floors.append(floor)
     if sum(floors) == math.inf:  # every table has an empty cell
-        return PValue.exact(0.0, -math.log(2))
+        return PValue.no_choice("exact")
 
     room = math.inf if infinite else high - sum(floors)
     for logs in (True,) if _plainly_far(stack) else (False, True):
