@@ -78,6 +78,12 @@ class PValue(NamedTuple):
         low, high = map(float, binomial_interval(hits, draws, CONFIDENCE))
         return cls(p, math.log(p), math.nan, min(low, p), max(high, p), method, draws)
 
+    @classmethod
+    def of(cls, result: Any) -> Self:
+        """That of a single test's result."""
+        numbers = result.pvalue, result.logpvalue, result.midpvalue, *result.pvalue_bounds
+        return cls._make((*map(float, numbers), result.method, result.n_resamples))
+
     def fields(self) -> dict[str, Any]:
         """The fields that every result has, as `PValues.fields` gives them for a batch."""
         return {

@@ -129,15 +129,14 @@ def goodness_of_fit_exact(
     if (series := fit.series) is not None:
         estimates = {family.free[0]: series.law.estimate}
         if series.law.variance == 0:  # all values are at one end of the support, as they must be
-            fields = PValue.certain(1.0, plan.name, mid=0.5).fields()
-            return _result(fit, 0.0, estimates, series.law, fields)
+            return _result(fit, 0.0, estimates, series.law, PValue.certain(1.0, plan.name, mid=0.5))
     pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
     warn_of([crowding if pvalue.pvalue > 0.01 else "", caveat])
     if series is not None and pvalue.method != "bootstrap":
-        return _result(fit, series.t, estimates, series.law, pvalue.fields())
+        return _result(fit, series.t, estimates, series.law, pvalue)
     law = fit.refitted.law
     estimates = {name: float(law.params[name]) for name in family.free}
-    return _result(fit, fit.refitted.t, estimates, law, pvalue.fields())
+    return _result(fit, fit.refitted.t, estimates, law, pvalue)
 
 
 @dataclass(frozen=True)
@@ -308,11 +307,10 @@ def _given_law(
         workers=workers,
         progress=progress,
     )
-    names = PValue.certain(1.0, "exact").fields()
-    fields = {name: getattr(test, name) for name in names} | {"pvalue": float(test.pvalue)}
+    pvalue = PValue.of(test)
     if test.method == "asymptotic":
-        fields = PValue.chi_square(test.statistic, fit.df).fields()  # tiny cells add no freedom
-    return _result(fit, float(test.statistic), {}, law, fields)
+        pvalue = PValue.chi_square(test.statistic, fit.df)  # tiny cells add no freedom
+    return _result(fit, float(test.statistic), {}, law, pvalue)
 
 
 def _reach(family: Family, n: float) -> tuple[float, float]:
@@ -331,7 +329,7 @@ def _reach(family: Family, n: float) -> tuple[float, float]:
 
 
 def _result(
-    fit: Fit, t: float, estimates: dict[str, float], law: Any, fields: dict[str, Any]
+    fit: Fit, t: float, estimates: dict[str, float], law: Any, pvalue: PValue
 ) -> FittedLawResult:
     family, cuts = fit.family, fit.shown[0]
     ends = limits(cuts, family.support, family.discrete)
@@ -339,7 +337,7 @@ def _result(
     chances = law if isinstance(law, Series) else np.exp(log_chances(law, family.discrete, *ends))
     return FittedLawResult(
         t,
-        **fields,
+        **pvalue.fields(),
         df=fit.df,
         params={name: values[name] for name in family.parameters},
         estimates=estimates,

@@ -13,14 +13,13 @@ from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.statistics import PROBABILITY, Statistic, read_lambda
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
-from exactstats._engines.network.summaries import DF, DIVERGENCE, LOG_PROBABILITY
 from exactstats._input.axes import Layout
 from exactstats._input.crosstabs import Crosstab, read_table, read_two_way
 from exactstats._input.tables import read_counts
 from exactstats.tables.cells import expected_counts
-from exactstats.tables.independence import fields_of, held
+from exactstats.tables.independence import fields_of, held, matrices, two_way_fields
 from exactstats.tables.result import ContingencyResult, TableResult
-from exactstats.tables.two_way import METHODS, Options, pvalue_of, pvalues_of
+from exactstats.tables.two_way import METHODS, Options
 
 
 def fisher_exact(
@@ -88,7 +87,7 @@ def fisher_exact(
             "numbers; pass the counts themselves, not weights or shares"
         )
     options = Options(PROBABILITY, plan, read_workers(workers), read_progress(progress), side)
-    fields, log_probability = _test(found, options, "probability")
+    fields, log_probability = two_way_fields(found, options, "probability")
     if fourfold and not by_scipy:
         statistic = _sample_odds_ratio(counts)
     else:
@@ -148,41 +147,15 @@ def chi2_contingency_exact(
         more = fields_of(fitted) | held(found, statistic.lam) | {"_title": fitted._title}
         return ContingencyResult(dof=fitted.df, expected_freq=fitted.expected, **more)
     options = Options(statistic, plan, read_workers(workers), read_progress(progress), 0.0, yates)
-    fields = _test(found, options, statistic.lam)[0]
+    fields = two_way_fields(found, options, statistic.lam)[0]
     if yates and np.any(fields["df"] == 1):
         title += ", with Yates's correction to the statistic"
-    expected = expected_counts(_matrices(found)).reshape(counts.shape)
+    expected = expected_counts(matrices(found)).reshape(counts.shape)
     if axis is not None:
         expected = np.moveaxis(expected, (-2, -1), axis)
     return ContingencyResult(
         fields["_divergence"], dof=fields["df"], expected_freq=expected, **fields, _title=title
     )
-
-
-def _matrices(table: Crosstab) -> Floats:
-    """The counts with one axis for the rows and one for the columns, after those of a batch."""
-    counts = table.counts
-    return (
-        counts
-        if len(table.names) == 2
-        else counts.reshape(math.prod(counts.shape[: table.down]), -1)
-    )
-
-
-def _test(table: Crosstab, options: Options, lambda_: float | str) -> tuple[dict[str, Any], Any]:
-    """The fields of the result but its statistic, and the logs of the tables' probabilities."""
-    tables = _matrices(table)
-    summary: Any
-    if tables.ndim == 2:
-        fields, summary = pvalue_of(tables, options)
-        df: Any = int(summary[DF])
-    else:
-        found, summary = pvalues_of(tables.reshape(-1, *tables.shape[-2:]), options)
-        fields, summary = found.fields(tables.shape[:-2]), summary.reshape(6, *tables.shape[:-2])
-        df = np.nan_to_num(summary[DF], nan=math.prod(s - 1 for s in tables.shape[-2:])).astype(int)
-    fields |= held(table, lambda_)
-    fields["df"], fields["_divergence"] = df, summary[DIVERGENCE]
-    return fields, summary[LOG_PROBABILITY]
 
 
 def _sample_odds_ratio(tables: Floats) -> Any:

@@ -3,15 +3,19 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from exactstats._common.methods import Method, ParametricBootstrap, read_method
+from exactstats._common.pvalues import PValue
 from exactstats._common.results import Result
-from exactstats._common.statistics import PROBABILITY, read_statistic
+from exactstats._common.statistics import read_statistic
+from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._engines.network.summaries import DF, DIVERGENCE, LOG_PROBABILITY
 from exactstats._input.crosstabs import Crosstab, read_table
 from exactstats.loglinear.results import LogLinearResult
 from exactstats.tables.result import TableResult
-from exactstats.tables.two_way import METHODS, Options, pvalue_of
+from exactstats.tables.two_way import METHODS, Options, pvalue_of, pvalues_of
 
 
 def independence_test(
@@ -82,16 +86,34 @@ def independence_test(
         return TableResult(**fields_of(fitted), **held(found, lambda_), _title=title)
     plan = read_method(method, (*METHODS, "bootstrap"))
     options = Options(statistic, plan, read_workers(workers), read_progress(progress))
-    matrix = found.counts.reshape(math.prod(found.counts.shape[: found.down]), -1)
-    fields, summary = pvalue_of(matrix, options)
-    return TableResult(
-        math.exp(summary[LOG_PROBABILITY]) if statistic is PROBABILITY else summary[DIVERGENCE],
-        **fields,
-        **held(found, lambda_),
-        df=int(summary[DF]),
-        _divergence=summary[DIVERGENCE],
-        _title=title,
-    )
+    fields, log_probability = two_way_fields(found, options, lambda_)
+    shown = math.exp(log_probability) if statistic.by_probability else fields["_divergence"]
+    return TableResult(shown, **fields, _title=title)
+
+
+def two_way_fields(
+    table: Crosstab, options: Options, lambda_: float | str
+) -> tuple[dict[str, Any], Any]:
+    """The fields of the result but its statistic, and the logs of the tables' probabilities."""
+    tables = matrices(table)
+    summary: Any
+    if tables.ndim == 2:
+        fields, summary = pvalue_of(tables, options)
+        df: Any = int(summary[DF])
+    else:
+        found, summary = pvalues_of(tables.reshape(-1, *tables.shape[-2:]), options)
+        fields, summary = found.fields(tables.shape[:-2]), summary.reshape(6, *tables.shape[:-2])
+        df = np.nan_to_num(summary[DF], nan=math.prod(s - 1 for s in tables.shape[-2:])).astype(int)
+    fields |= held(table, lambda_)
+    fields["df"], fields["_divergence"] = df, summary[DIVERGENCE]
+    return fields, summary[LOG_PROBABILITY]
+
+
+def matrices(table: Crosstab) -> Floats:
+    """The counts with one axis for the rows and one for the columns, after those of a batch."""
+    if len(table.names) == 2:
+        return table.counts
+    return table.counts.reshape(math.prod(table.counts.shape[: table.down]), -1)
 
 
 def held(table: Crosstab, lambda_: float | str) -> dict[str, Any]:
@@ -107,5 +129,5 @@ def held(table: Crosstab, lambda_: float | str) -> dict[str, Any]:
 
 def fields_of(result: Result) -> dict[str, Any]:
     """What a `TableResult` takes over from a log-linear test."""
-    names = "logpvalue", "midpvalue", "pvalue_bounds", "method", "n_resamples", "asymptotic_pvalue"
-    return {name: getattr(result, name) for name in ("statistic", "pvalue", "df", *names)}
+    names = "statistic", "df", "asymptotic_pvalue"
+    return PValue.of(result).fields() | {name: getattr(result, name) for name in names}
