@@ -34,6 +34,13 @@ class PValue(NamedTuple):
         return cls(p, log_p, math.exp(min(log_mid, log_p)), p, p, "exact")
 
     @classmethod
+    def weighed(cls, below: float, tied: float, above: float) -> Self:
+        """From the log weights of all outcomes less extreme than the data, as extreme, and more."""
+        tail, mid = np.logaddexp(above, [tied, tied - math.log(2)]).tolist()
+        total = float(np.logaddexp(below, tail))
+        return cls.exact(tail - total, mid - total)
+
+    @classmethod
     def bounded(cls, log_low: float, log_p: float, log_high: float) -> Self:
         """From the logs of guaranteed bounds and of an estimate between them."""
         low, p, high = (math.exp(min(value, 0.0)) for value in (log_low, log_p, log_high))

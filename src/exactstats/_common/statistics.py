@@ -97,3 +97,8 @@ def read_statistic(lambda_: object) -> Statistic:
     if isinstance(lambda_, str) and lambda_ == "probability":
         return PROBABILITY
     return Statistic(read_lambda("lambda_", lambda_))
+
+
+def log_weight(counts: Any, means: Any) -> float:
+    """The log chance of independent Poisson counts. It keeps its digits at any size."""
+    return float(PROBABILITY.scores(counts, means).sum()) / -2

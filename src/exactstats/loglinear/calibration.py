@@ -31,7 +31,7 @@ from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, climb, method
 from exactstats._common.methods import AMPLE, FEWEST_DRAWS, Plan
 from exactstats._common.pvalues import PValue, chi_square_tail
 from exactstats._common.sampling import Sampler, piece_size, sampled_pvalue
-from exactstats._common.types import Array, Floats, Ints
+from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import Progress, Workers, run_tasks
 from exactstats._input.numbers import MAX_COUNT
 from exactstats._input.tables import Table
@@ -229,11 +229,7 @@ def _listed(test: Calibration, budget: Budget) -> Answer[PValue]:
             for part in run_tasks(weigh, [block for block, _ in batch], budget.workers):
                 sums = np.logaddexp(sums, part)
             bar.advance(found)
-    below, tied, above = sums
-    tail = np.logaddexp(tied, above)
-    total = np.logaddexp(below, tail)
-    mid = np.logaddexp(tied - math.log(2), above)
-    return Answer(PValue.exact(float(tail - total), float(mid - total)), caveat)
+    return Answer(PValue.weighed(*sums), caveat)
 
 
 def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
@@ -307,26 +303,19 @@ LADDER: Ladder = (
 METHODS = methods_of(LADDER)
 
 
-def _log_sums(logs: Floats, classes: Array, count: int) -> Floats:
-    """The log of the summed ``exp(logs)`` in each class, each scaled on its own."""
-    sums = np.full(count, -math.inf)
-    for k in range(count):
-        if (these := logs[classes == k]).size:
-            sums[k] = these.max() + math.log(np.exp(these - these.max()).sum())
-    return sums
-
-
 def _tail_weights(
     comparison: Comparison, fitted: Floats, ties: tuple[float, float], tables: Floats
 ) -> Floats:
     """The log weights of the tables below, tied with and above the observed statistic."""
     from exactstats._engines.fits.scores import shared_scores
+    from exactstats._engines.weights import log_total
 
     if not len(tables):
         return np.full(3, -math.inf)
     values = comparison(tables)
     classes = (values >= ties[0]).astype(float) + (values > ties[1])
-    return _log_sums(-shared_scores(tables, fitted, math.nan, 0.0), classes, 3)
+    logs = -shared_scores(tables, fitted, math.nan, 0.0)
+    return np.array([log_total(logs[classes == k]) for k in range(3)])
 
 
 def _dealt_hits(

@@ -9,7 +9,7 @@ from exactstats._common.groups import totals_by
 from exactstats._common.ladder import warn_of
 from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue
-from exactstats._common.statistics import Statistic, read_statistic
+from exactstats._common.statistics import Statistic, log_weight, read_statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.tables import Table
@@ -303,11 +303,6 @@ class Settings:
 
 def _probability(independence: Fit, counts: Floats) -> float:
     """A table's probability given its totals, as Poisson weights that cancel nothing large."""
-    from exactstats._engines.fits.scores import shared_scores
-
-    def log_weight(values: Floats, means: Floats) -> float:
-        return -float(shared_scores(values[None], means, math.nan, 0.0)[0])
-
     assert isinstance(independence.design, MarginDesign)
     groups, n = independence.design.groups, counts.sum(keepdims=True)
     totals = totals_by(groups, counts)

@@ -332,11 +332,9 @@ def _problem(words: Words, statistic: Statistic) -> _Problem:
 def _listed(problem: _Problem, budget: Budget) -> PValue:
     graph, what = problem.graph, "listing the tables of transitions"
     budget.require(*circuits.cost_of_listing(graph), what)
-    (less, tied, more), left = run_kernel(circuits.list_tables, graph, problem.ask, budget.left)
+    weights, left = run_kernel(circuits.list_tables, graph, problem.ask, budget.left)
     budget.spend(budget.left - left, what)
-    total = np.logaddexp.reduce([less, tied, more])
-    log_p = 0.0 if less == -math.inf else np.logaddexp(more, tied) - total
-    return PValue.exact(float(log_p), float(np.logaddexp(more, tied - math.log(2)) - total))
+    return PValue.weighed(*weights)
 
 
 def _chi_square(t: float, df: int) -> PValue:

@@ -22,7 +22,7 @@ from exactstats._common.groups import ranges
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
-from exactstats._common.statistics import PROBABILITY
+from exactstats._common.statistics import PROBABILITY, log_weight
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.network.paths import Tail
 from exactstats._engines.network.stage_bounds import outwards
@@ -167,9 +167,9 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
     for j in columns.argsort(kind="stable").tolist():
         counts = _ways_to_fill(int(columns[j]), rows[free], int(rows[~free][0]), budget)
         means = np.append(rows[free], rows[~free]) * (columns[j] / rows.sum())
-        log_weight = PROBABILITY.scores(counts, means).sum(axis=1) / -2
+        logs = PROBABILITY.scores(counts, means).sum(axis=1) / -2
         step = np.ascontiguousarray(counts[:, :-1])
-        stages.append(Stage(step, step @ problem.u[free] * problem.v[j], log_weight))
+        stages.append(Stage(step, step @ problem.u[free] * problem.v[j], logs))
     return stages, rows[free]
 
 
@@ -243,10 +243,6 @@ def _crude_bounds(problem: Trend, budget: Budget) -> tuple[float, float]:
     """The chance of the observed table, and Chernoff's bound on each tail."""
     (rows,), (columns,) = problem.margins
     n = problem.margins.totals
-
-    def log_weight(counts: Any, means: Any) -> float:
-        return float(PROBABILITY.scores(counts, means).sum()) / -2
-
     log_rows = log_weight(rows, rows) - log_weight(n, n)  # the chance of those totals
     low = log_weight(problem.table, problem.margins.expected()[0]) - log_weight(columns, columns)
     high = np.logaddexp.reduce([_chernoff(problem, side, t, budget) for side, t in problem.tails])
