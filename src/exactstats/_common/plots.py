@@ -1,5 +1,6 @@
-"""The optional matplotlib, and the plot that every discrete law shares."""
+"""The optional matplotlib, labels, and the plot that every discrete law shares."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from exactstats._common.types import Array
@@ -27,6 +28,13 @@ def as_text(label: object) -> str:
 
     parsed = rcParams["text.parse_math"] or rcParams["text.usetex"]
     return str(label).replace("$", r"\$") if parsed else str(label)
+
+
+def label_cells(ax: "Axes", labels: Sequence[object], step: int) -> None:
+    """Name every `step`-th of the cells that stand at 0, 1, 2, ...; upright if room is short."""
+    names = [as_text(label) for label in labels[::step]]
+    crowded = len(names) * max(map(len, names), default=0) > 60
+    ax.set_xticks(range(0, len(labels), step), names, rotation=90 if crowded else 0)
 
 
 def plot_masses(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from exactstats._common.arguments import probability
 from exactstats._common.errors import TooLargeError
 from exactstats._common.plots import as_text, axes_for
 from exactstats._common.types import Bools, Floats
@@ -25,19 +26,22 @@ def plot_residuals(
     residuals: Floats,
     names: Sequence[Hashable],
     levels: Sequence[Sequence[Any]],
+    pvalues: Floats,
     *,
+    null: str,
+    alpha: float,
+    adjust: str | None,
     rows: Any = None,
-    marked: Bools | None = None,
-    title: str = "",
-    note: str = "",
     scale: str = "Pearson residual",
 ) -> "Axes":
     """Draw arrays that have an axis for each name. A NaN residual is an impossible cell.
 
     The axes in `rows`, by default the first half, run down the plot, and the others across, each
-    in the order of its levels. The `marked` cells are outlined, and `note` says why.
+    in the order of its levels. A cell is outlined if its p-value, which `adjust` has been applied
+    to, is at most `alpha`.
     """
-    everything = range(len(names))
+    alpha = probability("alpha", alpha)
+    marked, everything = pvalues <= alpha, range(len(names))
     down = list(everything[: (len(names) + 1) // 2])
     if rows is not None:
         keys = [rows] if isinstance(rows, str | int) else rows
@@ -53,7 +57,6 @@ def plot_residuals(
     shape = len(kept[0]), len(kept[1])
     if math.prod(shape) > MAX_PLOTTED:
         raise TooLargeError(f"a plot shows at most {MAX_PLOTTED:,} cells; sort cells() instead")
-    marked = np.zeros(counts.shape, bool) if marked is None else marked
     counts, grid, marked = (flat(array)[np.ix_(*kept)] for array in (counts, residuals, marked))
     reach = max(np.abs(grid[np.isfinite(grid)]).max(initial=0), 3.0)
 
@@ -77,7 +80,8 @@ def plot_residuals(
         along.set_label_text(", ".join(named))
     ax.tick_params(length=0)
     _draw_cells(ax, counts, grid / reach, marked, points)
-    ax.set_title(as_text(title) + (f"\n{note}" if note and marked.any() else ""), size="medium")
+    note = f"\noutlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}" if marked.any() else ""
+    ax.set_title(f"Counts and residuals under {as_text(null)}{note}", size="medium")
     return ax
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactstats._common.plots import as_text, axes_for
+from exactstats._common.plots import axes_for, label_cells
 from exactstats._common.pvalues import chi_square_tail
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
@@ -89,10 +89,7 @@ class EstimatedResult(Result):
                 ax.bar(places[chosen], length[chosen], 0.85, bottom, color=color, label=label)
         line = "-" if self._cell_name != "genotype" else ""
         ax.plot(places, top, "o" + line, ms=4 if len(table) <= 60 else 1, label="expected")
-        every = math.ceil(len(table) / _MOST_TICKS)
-        names = [as_text(label) for label in table.index[::every]]
-        crowded = len(names) * max(map(len, names)) > 60
-        ax.set_xticks(places[::every], names, rotation=90 if crowded else 0)
+        label_cells(ax, list(table.index), math.ceil(len(table) / _MOST_TICKS))
         ax.set(xlabel=self._cell_name, ylabel="square root of count")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
         return ax

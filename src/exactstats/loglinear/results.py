@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 from exactstats._common.adjustments import adjusted
-from exactstats._common.arguments import probability
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
 
@@ -157,17 +156,18 @@ class LogLinearResult(Result):
         """
         from exactstats._common.residual_plot import plot_residuals
 
-        table, alpha = self._cells, probability("alpha", alpha)
+        table = self._cells
         return plot_residuals(
             ax,
             self.observed,
             self.residuals,
             table.names,
             table.levels,
+            table.spread(adjusted(self._cell_tests[1], adjust), math.nan),
+            null=self.null_model,
+            alpha=alpha,
+            adjust=adjust,
             rows=rows,
-            marked=table.spread(adjusted(self._cell_tests[1], adjust), math.nan) <= alpha,
-            title=f"Counts and residuals under {self.null_model}",
-            note=f"outlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}",
         )
 
     def _axes(self) -> list[tuple[Any, Any]]:

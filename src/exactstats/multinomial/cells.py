@@ -10,7 +10,7 @@ from scipy.special import betainc, betaincc
 from exactstats._common import arguments
 from exactstats._common.adjustments import adjusted
 from exactstats._common.errors import Message
-from exactstats._common.plots import as_text, axes_for
+from exactstats._common.plots import as_text, axes_for, label_cells
 from exactstats._common.pvalues import binomial_interval
 from exactstats._input.labels import keys_of
 from exactstats.multinomial.counts import Counts
@@ -77,15 +77,13 @@ def plot_cells(counts: Counts, ax: "Axes | None", confidence_level: float) -> "A
             x, low, high = table[["observed", "low", "high"]].to_numpy()[chosen].T
             style: Any = {"fmt": "o", "color": color, "ms": size, "lw": size / 4, "label": label}
             ax.errorbar(places[chosen], x, [x - low, high - x], **style)
-    names = list(map(as_text, table.index))
-    step = 1 if few else math.ceil(len(table) / 10)
-    crowded = len(names[::step]) * max(map(len, names[::step]), default=0) > 60
-    ax.set_xticks(places[::step], names[::step], rotation=90 if crowded else 0)
+    labels = list(table.index)
+    label_cells(ax, labels, 1 if few else math.ceil(len(table) / 10))
     if not few:  # most cells have no tick, so those that deviate most are named where they stand
         worst = np.argsort(table["pvalue"].to_numpy(), kind="stable")[:_MOST_NAMED]
         for k in worst[deviates[worst]].tolist():
-            top = (k, table["high"].iloc[k])
-            ax.annotate(names[k], top, (0, 2), textcoords="offset points", ha="center", color="C3")
+            text, top = as_text(labels[k]), (k, table["high"].iloc[k])
+            ax.annotate(text, top, (0, 2), textcoords="offset points", ha="center", color="C3")
         ax.margins(y=0.1)
     name = table.index.name if counts.cell_name is None else counts.cell_name
     ax.set(xlabel=as_text("category" if name is None else name), ylabel="count")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from exactstats._common.adjustments import adjusted
-from exactstats._common.arguments import probability
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
 from exactstats._input.crosstabs import Crosstab
@@ -147,16 +146,17 @@ class ComparedResult(OddsResult):
         ``adjusted_pvalue`` in `cells` is at most `alpha`."""
         from exactstats._common.residual_plot import plot_residuals
 
-        table, alpha = self._crosstab, probability("alpha", alpha)
+        table = self._crosstab
         return plot_residuals(
             ax,
             table.counts,
             np.nan_to_num(self.adjusted_residuals),
             table.names,
             table.levels,
-            marked=self._adjusted(self._cell_pvalues(), adjust) <= alpha,
-            title=f"Counts and residuals under {self._null}",
-            note=f"outlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}",
+            self._adjusted(self._cell_pvalues(), adjust),
+            null=self._null,
+            alpha=alpha,
+            adjust=adjust,
             scale="adjusted residual",
         )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from exactstats._common.arguments import SIDES, probability
+from exactstats._common.arguments import SIDES
 from exactstats._common.errors import Message
 from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
@@ -240,7 +240,6 @@ class TableResult(LogLinearResult):
         from exactstats._common.residual_plot import plot_residuals
 
         self._require_one("plot")
-        alpha = probability("alpha", alpha)
         if self._down:
             pvalues = self._cell_pvalues(adjust)[1]
         else:
@@ -251,10 +250,11 @@ class TableResult(LogLinearResult):
             self.residuals,
             self._names,
             self._levels,
+            pvalues.reshape(self._counts.shape),
+            null="independence",
+            alpha=alpha,
+            adjust=adjust,
             rows=range(self._down) if rows is None and self._down else rows,
-            marked=pvalues.reshape(self._counts.shape) <= alpha,
-            title="Counts and residuals under independence",
-            note=f"outlined: {'adjusted ' * bool(adjust)}p ≤ {alpha:g}",
         )
 
     def _require_one(self, what: str) -> None:
