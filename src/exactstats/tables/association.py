@@ -2,8 +2,8 @@
 
 Its statistic measures how far the sum of the strata's tables lies from its mean, in the metric of
 its covariance given each stratum's margins. So its null law follows from that of the summed table.
-For 2 x 2 strata that is one number, whose law `urn_tails` gives at any size. Larger ones are
-convolved by `vector_sums`.
+For 2 x 2 strata that is one number, whose law `urns.tails` gives at any size. Larger ones are
+convolved by `urns.vector_sums`.
 """
 
 import math
@@ -22,10 +22,10 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import PEARSON
 from exactstats._common.types import Floats
+from exactstats._engines.fibres.margins import Margins
 from exactstats._engines.numerics import EPS, log_add, tie_slack
-from exactstats._engines.urn_tails import Cut, Sum, pooled
+from exactstats._engines.urns.tails import Cut, Sum, pooled
 from exactstats._engines.weights import log_total
-from exactstats.tables.margins import Margins
 
 MAX_FREE_CELLS = 2500
 """The covariance of more cells than this takes too long to factor."""
@@ -167,7 +167,7 @@ def fourfold_pvalue(problem: Association, budget: Budget) -> PValue:
 
 def _convolved(problem: Association, budget: Budget) -> PValue:
     """Leave out what is negligible beside a guess at the p-value, and go deeper if it was high."""
-    from exactstats._engines.vector_sums import law_of_sum
+    from exactstats._engines.urns.vector_sums import law_of_sum
 
     rows, columns = (totals.astype(np.int64) for totals in problem.margins)
     floor = -problem.statistic / 2 - _NEGLIGIBLE - _FLOOR_MARGIN

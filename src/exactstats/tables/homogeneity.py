@@ -29,8 +29,8 @@ from exactstats._engines.network.stage_bounds import (
 )
 from exactstats._engines.network.stages import Stage, Stages, stage_engine
 from exactstats._engines.numerics import TIE
-from exactstats._engines.urn_tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
-from exactstats._engines.urns import Urns, log_masses
+from exactstats._engines.urns.saddle import Urns, log_masses
+from exactstats._engines.urns.tails import Sum, UrnLaw, as_urns, laws_of, likely_ends, pooled
 from exactstats.tables.odds import mantel_haenszel
 
 _PICK_WORK = 60.0  # to draw one stratum's table, or one class of a multinomial

@@ -24,13 +24,13 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import PROBABILITY, log_weight
 from exactstats._common.types import Floats, Ints
+from exactstats._engines.fibres.margins import Margins
 from exactstats._engines.network.paths import Tail
 from exactstats._engines.network.stage_bounds import outwards
 from exactstats._engines.network.stage_grids import grid_tail
 from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, exact_tail
 from exactstats._engines.numerics import EPS, TIE, log_add
-from exactstats._engines.urn_tails import Cut, Sum, pooled
-from exactstats.tables.margins import Margins
+from exactstats._engines.urns.tails import Cut, Sum, pooled
 
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges

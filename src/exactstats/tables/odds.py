@@ -14,8 +14,8 @@ import numpy as np
 from exactstats._common.arguments import SIDES, choice, probability
 from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel
-from exactstats._engines.urn_tails import as_urns, pooled, work_of
-from exactstats._engines.urns import fit_tilts
+from exactstats._engines.urns.saddle import fit_tilts
+from exactstats._engines.urns.tails import as_urns, pooled, work_of
 
 
 class ConfidenceInterval(NamedTuple):

@@ -13,10 +13,10 @@ from exactstats._common.methods import Method, Plan, read_method
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._engines.fibres.margins import Margins
 from exactstats._input.crosstabs import Crosstab, read_strata
 from exactstats.tables import association, odds
 from exactstats.tables.compared import ComparedResult, OddsResult, indexes_of, name_of
-from exactstats.tables.margins import Margins
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -31,8 +31,8 @@ from exactstats._engines.network.stage_bounds import (
 )
 from exactstats._engines.network.stages import Stage, Stages, exact_tail
 from exactstats._engines.numerics import TIE
-from exactstats._engines.urn_tails import Cut, Sum, laws_of, likely_ends
-from exactstats._engines.urns import ENDLESS, Urns, log_masses
+from exactstats._engines.urns.saddle import ENDLESS, Urns, log_masses
+from exactstats._engines.urns.tails import Cut, Sum, laws_of, likely_ends
 from exactstats._input.crosstabs import read_square
 from exactstats.tables.compared import ComparedResult, name_of
 

@@ -13,12 +13,12 @@ from exactstats._common.methods import Method, read_method
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._engines.fibres.margins import Margins
 from exactstats._input.crosstabs import Crosstab, read_two_way
 from exactstats._input.labels import some
 from exactstats._input.numbers import is_pandas, read_numbers
 from exactstats.tables.compared import ComparedResult, name_of
 from exactstats.tables.linear import LADDER, Trend
-from exactstats.tables.margins import Margins
 
 _SCORES = ("row_scores", "column_scores")
 

@@ -13,8 +13,8 @@ import numpy as np
 from exactstats._common.budget import Budget
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
-from exactstats._common.workers import run_kernel
-from exactstats._engines.fibres.shuffle import CASES_PER_CELL, deal
+from exactstats._engines.fibres.margins import Margins
+from exactstats._engines.fibres.shuffle import CASES_PER_CELL
 from exactstats._engines.jit import Floats, Ints, kernel
 from exactstats._engines.network.tables import Stack
 from exactstats._engines.numerics import EPS, divergence, tie_slack
@@ -29,7 +29,9 @@ def sampled_tail(stack: Stack, budget: Budget) -> PValue:
     rows, columns, n = table.sum(axis=1), table.sum(axis=0), int(table.sum())
     if n > CASES_PER_CELL * (len(rows) - 1) * (len(columns) - 1):
         each = 300 * table.size + 6 * np.sqrt(rows).sum() * np.sqrt(columns / n).sum()
-        hits = partial(_dense_hits, rows, columns, spec, stack.t - stack.slack)
+        hits = partial(
+            _dense_hits, Margins.of(table[None].astype(float)), spec, stack.t - stack.slack
+        )
         return sampled_pvalue(hits, budget, each, table.size)
     each = 10 * n + (0 if spec[2] or spec[0] in (0, 1) else 60) * min(n, table.size)
     budget.require(each * min(budget.plan.n_resamples, 999), 32 * n, "the draws")
@@ -40,11 +42,10 @@ def sampled_tail(stack: Stack, budget: Budget) -> PValue:
 
 
 def _dense_hits(
-    rows: Ints, columns: Ints, spec: Spec, least: float, rng: np.random.Generator, size: int
+    margins: Margins, spec: Spec, least: float, rng: np.random.Generator, size: int
 ) -> int:
-    starts = np.array([0, len(rows)]), np.array([0, len(columns)])
-    margins = np.tile(rows.astype(float), (size, 1)), starts[0], columns.astype(float), starts[1]
-    tables = run_kernel(deal, *margins, rng)
+    (rows,), (columns,) = margins
+    tables = margins.draw(rng, size).reshape(size, -1)
     expected = np.tile(np.outer(rows / rows.sum(), columns).ravel(), size)
     scores = np.empty(tables.shape)
     cell_scores(tables.ravel(), expected, spec, scores.ravel())

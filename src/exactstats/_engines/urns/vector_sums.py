@@ -17,7 +17,7 @@ from exactstats._common.types import Floats, Ints
 from exactstats._common.workers import run_kernel
 from exactstats._engines.jit import kernel
 from exactstats._engines.numerics import log_add
-from exactstats._engines.urns import log_masses
+from exactstats._engines.urns.saddle import log_masses
 from exactstats._engines.weights import PLAIN_DEPTH, Logs, plus, times
 
 _PAIR_WORK, _LOG_PAIR_WORK, _SORTED_PAIR_WORK = 1.5, 25.0, 100.0

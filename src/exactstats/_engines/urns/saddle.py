@@ -291,7 +291,7 @@ def _limit(urns: Urns, saddle: Saddle, side: int, chance: float, stop: Ints) -> 
 
 @kernel
 def log_chances(urns: Urns, s: float, start: float, stop: Ints) -> tuple[float, ...]:
-    """The fields of `urn_tails.Chances`. The search for the saddle begins at the tilt `start`, and
+    """The fields of `tails.Chances`. The search for the saddle begins at the tilt `start`, and
     S must have more than one value."""
     saddle = _saddle(urns, s, start, stop)
     if stop[0]:

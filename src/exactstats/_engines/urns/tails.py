@@ -1,4 +1,4 @@
-"""Tails of a sum of urns, and each urn's own law. `urns` says what an urn is, and does the sums."""
+"""Tails of a sum of urns, and each urn's own law. `saddle` says what an urn is, and sums them."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats
 from exactstats._common.workers import run_kernel, run_tasks
 from exactstats._engines.numerics import EPS, TIE, log_add
-from exactstats._engines.urns import Urns, log_chances, log_masses, spans
+from exactstats._engines.urns.saddle import Urns, log_chances, log_masses, spans
 
 _URN_WORK, _POINT_WORK = 4000.0, 60.0
 _MASS_WORK = 2000.0  # one probability of an urn's law, and the passes that its user makes over it
