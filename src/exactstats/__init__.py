@@ -1,4 +1,4 @@
-"""Exact tests for counts: goodness of fit, runs and log-linear models.
+"""Exact tests for counts: goodness of fit, contingency tables, log-linear models and sequences.
 
 Names are loaded on first use, so importing the package costs almost nothing. The stub beside
 this file is the one list of public names: type checkers read it, and so does this module.

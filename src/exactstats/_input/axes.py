@@ -68,10 +68,6 @@ class Layout:
         """An array of the full shape as (tests, length). It may be a view."""
         return array.transpose(self.others + self.axes).reshape(self.tests, self.length)
 
-    def per_test(self, values: Array) -> Any:
-        """Shape one value a test as the caller expects it: a single test gives a scalar."""
-        return shaped(values, self.shape)
-
     def per_entry(self, rows: Array) -> Array:
         """Undo `rows`."""
         if len(self.full) == 1:

@@ -1,4 +1,4 @@
-"""Exact runs tests against a two-state Markov chain, with their laws and their power."""
+"""Tests of sequences: runs with their laws and power, a chain's order, and backtests."""
 
 from exactstats._common.lazy import attach
 
