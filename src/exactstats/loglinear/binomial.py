@@ -19,7 +19,7 @@ from exactstats._common.types import Floats, Ints
 from exactstats._input.labels import Factor
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import BinomialDesign, Columns, Design, MarginDesign
-from exactstats.loglinear.fitted import frame_of, is_fitted
+from exactstats.loglinear.fitted import frame_of, is_fitted, kinds_of, offset_of, require_plain
 from exactstats.loglinear.formulas import Formula
 from exactstats.loglinear.problems import Data, Problem
 
@@ -42,7 +42,7 @@ def is_binomial(fit: Any) -> bool:
     if not is_fitted(fit):
         return isinstance(fit, Regression)
     model = getattr(fit, "model", fit)
-    kinds = _kinds(model) | _kinds(getattr(model, "family", None))
+    kinds = kinds_of(model) | kinds_of(getattr(model, "family", None))
     return bool(kinds & {"Binomial", "BinaryModel"}) and "MultinomialModel" not in kinds
 
 
@@ -141,10 +141,6 @@ def _brief(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _kinds(thing: Any) -> set[str]:
-    return {cls.__name__ for cls in type(thing).__mro__}
-
-
 def _regression(fit: Any) -> Regression:
     """The rows of a statsmodels ``Logit`` or binomial ``GLM``."""
     model = getattr(fit, "model", fit)
@@ -160,23 +156,15 @@ def _regression(fit: Any) -> Regression:
         )
     formula = Formula.of_model(model, np.arange(len(trials)))
     assert formula.columns is not None
-    offset = getattr(model, "offset", None)
-    offset = np.zeros(len(trials)) + (0 if offset is None else np.asarray(offset, float))
-    successes, failures = np.rint(outcomes)
+    (successes, failures), offset = np.rint(outcomes), offset_of(model)
     variables = _variables(model, formula, formula.columns)
     return Regression(formula.text, formula.columns, successes, failures, offset, variables)
 
 
 def _require_plain_logit(fit: Any, model: Any) -> None:
-    kinds, way_out = (
-        _kinds(model),
-        "fit a Logit, or a GLM with family=Binomial() and its logit link",
-    )
-    if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & {"GLM", "Logit", "Probit"}:
-        raise TypeError(f"a model is a {type(model).__name__}, not a plain binomial one; {way_out}")
-    if model.endog is None:
-        raise ValueError("a model has had its data removed; fit it again")
-    link = type(model.family.link if "GLM" in kinds else model).__name__
+    way_out = "fit a Logit, or a GLM with family=Binomial() and its logit link"
+    require_plain(model, {"GLM", "Logit", "Probit"}, "plain binomial", way_out)
+    link = type(model.family.link if "GLM" in kinds_of(model) else model).__name__
     if link.lower() != "logit":
         raise ValueError(f"a model has the link {link}, so it is not log-linear; {way_out}")
     if getattr(fit, "scale", 1) != 1:

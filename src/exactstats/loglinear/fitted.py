@@ -29,6 +29,20 @@ def is_fitted(value: Any) -> bool:
     return base is not None and isinstance(getattr(value, "model", value), base.Model)
 
 
+def kinds_of(thing: Any) -> set[str]:
+    """The names of its classes, which can be asked without importing them."""
+    return {cls.__name__ for cls in type(thing).__mro__}
+
+
+def require_plain(model: Any, classes: set[str], what: str, way_out: str) -> None:
+    """Refuse a model that is of none of these `classes`, is fitted otherwise, or has no data."""
+    kinds = kinds_of(model)
+    if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & classes:
+        raise TypeError(f"a model is a {type(model).__name__}, not a {what} one; {way_out}")
+    if model.endog is None:
+        raise ValueError("a model has had its data removed; fit it again")
+
+
 def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
     """The rows that the models share. Rows that repeat a cell get a last axis of their own."""
     import pandas as pd
@@ -62,7 +76,7 @@ def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
     if any((one[order] != counts[0]).any() for one, order in zip(counts, orders, strict=True)):
         raise ValueError(_different("or to the same counts in different cells"))
 
-    offsets = [_offset(model)[order] for model, order in zip(models, orders, strict=True)]
+    offsets = [offset_of(model)[order] for model, order in zip(models, orders, strict=True)]
     for before, after, formula in zip(offsets, offsets[1:], formulas[1:], strict=False):
         assert formula.columns is not None
         if (before != after).any() and not Design.spanned_by(formula.columns).holds(before - after):
@@ -167,7 +181,7 @@ def _lined_up(frames: Sequence[Any], counts: Sequence[Floats]) -> list[Ints]:
     return orders
 
 
-def _offset(model: Any) -> Floats:
+def offset_of(model: Any) -> Floats:
     """Offset and exposure together; statsmodels has taken the exposure's log already."""
     total = np.zeros(len(model.endog))
     for name in ("offset", "exposure"):
@@ -181,17 +195,9 @@ def _poisson_model(fit: Any) -> Any:
     from statsmodels.genmod import families
 
     model = getattr(fit, "model", fit)
-    kinds = {cls.__name__ for cls in type(model).__mro__}
     way_out = "fit a Poisson model with the log link, or a binomial one with the logit"
-    if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & {
-        "GLM",
-        "Poisson",
-        "PenalizedLogLinear",
-    }:
-        raise TypeError(f"a model is a {type(model).__name__}, not a Poisson one; {way_out}")
-    if model.endog is None:
-        raise ValueError("a model has had its data removed; fit it again")
-    if "GLM" in kinds:
+    require_plain(model, {"GLM", "Poisson", "PenalizedLogLinear"}, "Poisson", way_out)
+    if "GLM" in kinds_of(model):
         family, link = model.family, model.family.link
         if not (isinstance(family, families.Poisson) and isinstance(link, families.links.Log)):
             raise ValueError(
