@@ -5,6 +5,9 @@ import json
 
 import pytest
 
+from exactstats import TooLargeError
+from exactstats._common.ladder import Engine, climb
+from exactstats._common.methods import Plan
 from tests.support import run_python
 
 WITHIN = {
@@ -103,3 +106,9 @@ def test_work_past_a_limit_is_refused(outcomes):
 def test_auto_rejects_gross_misfits_that_no_exact_engine_can_reach(outcomes):
     missed = {call: outcomes[call] for call in MISFITS if outcomes[call].get("pvalue", 1) > 1e-3}
     assert missed == {}
+
+
+def test_memory_that_runs_out_before_max_memory_is_a_refusal():
+    greedy = Engine("exact", lambda size, budget: bytearray(size))
+    with pytest.raises(TooLargeError, match="the exact method ran out of memory"):
+        climb([greedy], 2**60, Plan())

@@ -87,6 +87,11 @@ def climb(
         except Declined as declined:
             reason, too_large = str(declined), True
             continue
+        except MemoryError:  # no later rung is tried, for the method must not depend on the machine
+            raise TooLargeError(
+                f"the {engine.method} method ran out of memory, with max_memory="
+                f"{plan.max_memory:,} bytes; free some memory, or use another method"
+            ) from None
         if isinstance(found, Answer):
             return found
         return Answer(found, engine.caveat.replace("{reason}", reason) if auto else "")
