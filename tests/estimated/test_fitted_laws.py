@@ -314,3 +314,15 @@ def test_a_misfit_that_hides_in_an_outer_class_is_warned_of():
     assert fit("uniform", data=values, bins=edges, method="bootstrap").at_floor
     uniform = np.random.default_rng(1).uniform(0, 50, 200)
     assert fit("uniform", data=uniform, bins=6, method="bootstrap").pvalue > 0.01
+
+
+@pytest.mark.parametrize(("mean", "n"), [(1e4, 10), (1e5, 10), (1e7, 30)])
+def test_values_far_beyond_a_wide_frozen_law_are_a_gross_misfit(mean, n):
+    values = np.random.default_rng(1).poisson(2 * mean, n)
+    assert fit(stats.poisson(mean), data=values, method="monte-carlo").at_floor
+
+
+@pytest.mark.parametrize("law", [stats.poisson(1e9), stats.geom(1e-4)])
+def test_a_frozen_law_whose_pooled_tail_can_hide_a_misfit_is_warned_of(law):
+    with pytest.warns(es.ApproximationWarning, match="further out count as a good fit"):
+        fit(law, data=2 * 10**9 + np.arange(200), method="asymptotic")

@@ -31,10 +31,14 @@ from exactstats.estimated.sample import Sample, limits, read_sample
 from exactstats.estimated.series import Series, SeriesTest
 
 _MOST_CELLS = 10**5
-_CUT_AT = ((1e-12, 2000), (1e-6, 2000), (1e-3, _MOST_CELLS))
+_CUT_AT = ((1e-12, 2000), (1e-6, 2000), *((least, _MOST_CELLS) for least in (1e-3, 1e-9, 1e-6)))
 """A given law's tails are pooled from where a value's expected count falls under the first of these
-that leaves no more cells than stand beside it."""
+that leaves no more cells than stand beside it, and tails that are rarer than a typical value."""
 
+_BLIND = (
+    "this {} law is spread so thinly that its values are cells only from {:,.0f} to {:,.0f}, and "
+    "any further out count as a good fit; pool the values with bins"
+)
 _BOOTSTRAPPED = (
     "{reason}, so the p-value is from a parametric bootstrap that refits each draw, whose level is "
     "approximate; pass method='bootstrap' to accept it"
@@ -318,14 +322,22 @@ def _reach(family: Family, n: float) -> tuple[float, float]:
     law, (low, high) = family.at({}), family.support
     if high - low < 100:
         return low, high
+    blind = None
     for expected, most in _CUT_AT:
         floor = math.log(expected / n)
         if found := likely_values(law.logpmf, centre_of(law), (low, high), floor, most):
-            return max(found[0][0] - 1, low), min(found[0][-1] + 1, high)
-    raise TooLargeError(
-        f"this {family.name} law is spread over more than {_MOST_CELLS:,} values, or too thinly "
-        f"for {n:,.0f} observations; pool the values with bins"
-    )
+            values, logs = found
+            reach, chances = (max(values[0] - 1, low), min(values[-1] + 1, high)), np.exp(logs)
+            if 1 - chances.sum() <= math.exp(chances @ logs / chances.sum()):
+                return reach
+            blind = blind or reach
+    if blind is None:
+        raise TooLargeError(
+            f"this {family.name} law is spread over more than {_MOST_CELLS:,} values, or too "
+            f"thinly for {n:,.0f} observations; pool the values with bins"
+        )
+    warn_of([_BLIND.format(family.name, *blind)])
+    return blind
 
 
 def _result(
