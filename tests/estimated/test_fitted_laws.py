@@ -306,10 +306,12 @@ print({"scipy.stats", "pandas", "statsmodels"} & set(sys.modules))
     assert run_python(script).strip() == "set()"
 
 
-def test_a_misfit_that_hides_in_an_outer_class_is_warned_of():
+def test_a_misfit_that_hides_in_one_class_is_warned_of():
     values = np.random.default_rng(1).normal(50, 1, 200)
-    with pytest.warns(es.ApproximationWarning, match="an outer class holds 200 of the 200 values"):
+    with pytest.warns(es.ApproximationWarning, match="one class holds 200 of the 200 values"):
         fit("uniform", data=values, bins=6, method="bootstrap")
+    with pytest.warns(es.ApproximationWarning, match="one class holds 200 of the 201 values"):
+        fit("lognorm", data=[*values, 1e12], bins=5, method="asymptotic")
     edges = [0, 20, 40, 49, 50, 51, 60]
     assert fit("uniform", data=values, bins=edges, method="bootstrap").at_floor
     uniform = np.random.default_rng(1).uniform(0, 50, 200)

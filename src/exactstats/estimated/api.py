@@ -263,15 +263,15 @@ def _equally_likely(family: Family, sample: Sample, classes: int) -> Sample:
 
 
 def _crowding(family: Family, sample: Sample) -> str:
-    """A warning, if an outer class of those that should be equally likely is far too full. It is
-    open, so the refit can widen the law into it, as for a uniform from 0 and values around 50."""
+    """A warning, if one of the classes that should be equally likely is far too full. The refit
+    can move the law into it, as for a uniform from 0 and values around 50."""
     assert sample.cuts is not None
     counts = sample.in_classes(sample.cuts)
-    most, share = max(counts[0], counts[-1]), counts.mean()
-    if most <= 2 * share + 4 * math.sqrt(share):
+    most, share = counts.max(), counts.mean()
+    if most <= 2 * share + 4 * math.sqrt(share) + 2 * math.log(len(counts)):
         return ""
     return (
-        f"an outer class holds {most:,.0f} of the {sample.n:,.0f} values where the {family.name} "
+        f"one class holds {most:,.0f} of the {sample.n:,.0f} values where the {family.name} "
         f"law fitted to them expects {share:,.0f}, and refitting to the classes hides that misfit, "
         "so the p-value is too large; pass bins with edges that divide the data"
     )
