@@ -35,7 +35,9 @@ def same(ours, theirs):
 
 def compare(kernel, args):
     name = f"{kernel.__module__}.{kernel.__name__}"
-    if sum(getattr(item, "nbytes", 0) for item in plain.leaves(args)) > (2**22 if compared[kernel] else 2**24):
+    if sum(getattr(item, "nbytes", 0) for item in plain.leaves(args)) > (
+        2**22 if compared[kernel] else 2**24
+    ):
         return
     ours, theirs = copy.deepcopy(args), copy.deepcopy(args)
     for first, second, given in zip(*map(plain.leaves, (ours, theirs, args)), strict=True):

@@ -97,6 +97,8 @@ class Kernel:
         return allowed - cache.time_spent(self.source)
 
     def _seconds_left(self) -> float:
+        if any(k.dispatcher is not None and k.__module__ == self.__module__ for k in KERNELS):
+            return 0.0  # the kernels of a file share their work, so it is heavy here too
         if self._credit > 0:
             return self._credit - self.spent
         return 0.0 if Kernel._started else _LOAD_SECONDS - sum(each.spent for each in KERNELS)
