@@ -137,3 +137,11 @@ def test_a_sample_at_its_floor_says_so():
     assert (far.at_floor, near.at_floor, es.chisquare_exact([70, 1, 2]).at_floor) == (1, 0, 0)
     assert "no draw in 9,999 was as extreme" in repr(far)
     assert "no draw" not in repr(near)
+
+
+def test_the_limit_claims_no_bounds_even_where_the_data_had_no_choice():
+    for result in (
+        es.hardy_weinberg_test([5, 0, 0], method="asymptotic"),
+        es.goodness_of_fit_exact("poisson", counts=[9], method="asymptotic"),
+    ):
+        assert (result.pvalue, result.pvalue_bounds) == (1, (0, 1))

@@ -133,7 +133,7 @@ def goodness_of_fit_exact(
     if (series := fit.series) is not None:
         estimates = {family.free[0]: series.law.estimate}
         if series.law.variance == 0:  # all values are at one end of the support, as they must be
-            return _result(fit, 0.0, estimates, series.law, PValue.certain(1.0, plan.name, mid=0.5))
+            return _result(fit, 0.0, estimates, series.law, PValue.no_choice(plan.name))
     pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
     warn_of([crowding if pvalue.pvalue > 0.01 else "", caveat])
     if series is not None and pvalue.method != "bootstrap":

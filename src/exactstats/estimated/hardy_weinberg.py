@@ -208,7 +208,7 @@ def _answer(
     test: LocusTest, plan: Plan, workers: Workers = 1, progress: bool | None = False
 ) -> Answer[PValue]:
     if not test.df:  # one allele allows one outcome
-        return Answer(PValue.certain(1.0, plan.name, mid=0.5))
+        return Answer(PValue.no_choice(plan.name))
     network, *later = _ONE_SIDE if test.way else _TWO_SIDES
     engines: list[Engine[Any, PValue]] = [_WALK if test.df == 1 else network, *later]
     return climb(engines, test, plan, workers, progress)
