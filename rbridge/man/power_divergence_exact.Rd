@@ -44,8 +44,8 @@ phi_divergence_exact(x, phi, p = NULL, curvature = NULL,
     \code{"cressie-read"}, or any number.}
   \item{penalty}{an empty cell scores \code{2 * penalty * expected}. \code{NULL} gives the ordinary
     statistic.}
-  \item{ddof}{the number of parameters that were estimated to get \code{p}. No exact law exists
-    unless it is 0.}
+  \item{ddof}{the number of parameters that were estimated to get \code{p}. Unless it is 0 the
+    p-value is approximate; see \code{\link{goodness_of_fit_exact}}.}
   \item{tail}{\code{"lower"} asks whether the fit is too good.}
   \item{method}{\code{"auto"}, \code{"exact"}, \code{"bounded"}, \code{"monte-carlo"},
     \code{"asymptotic"} or an object; see \code{\link{ExactMethod}}.}
