@@ -10,8 +10,6 @@ import resource
 import shutil
 import subprocess
 import sys
-import tempfile
-import time
 from functools import partial
 
 import numpy as np
@@ -144,30 +142,7 @@ def batches():
     return rows
 
 
-def start_up():
-    def process(script, cache):
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-c", script], check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache}
-        )
-        return time.perf_counter() - began
-
-    first = "import exactstats as es; repr(es.chisquare_exact([9, 6, 1, 4]))"
-    with tempfile.TemporaryDirectory() as cache:
-        scipy = min(process("import scipy.stats", cache) for _ in range(5))
-        cold = process(first, cache)
-        warm = min(process(first, cache) for _ in range(5))
-    return [
-        [
-            f"Import and a printed result, {name} cache",
-            duration(taken),
-            f"{taken / scipy:.1f} × `import scipy.stats`",
-        ]
-        for name, taken in (("warm", warm), ("cold", cold))
-    ]
-
-
 if __name__ == "__main__":
     print_machine()
     single_tests()
-    print_table(["Task", "Time", "Ratio"], batches() + start_up())
+    print_table(["Task", "Time", "Ratio"], batches())

@@ -14,9 +14,11 @@ import numpy as np
 from numba import njit
 
 import exactstats as es
-from exactstats._engines.compositions import step_next
+from exactstats._engines import compositions
 from tests.benchmarks.timing import duration, in_turn, peak_mib, print_machine, print_table, seconds
 from tests.multinomial.cases import tier, weights
+
+step_next = njit(compositions.step_next)
 
 
 @njit
