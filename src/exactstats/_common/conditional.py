@@ -9,7 +9,7 @@ from typing import TypeVar
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.ladder import LAST_EFFORT, Answer, Engine
 from exactstats._common.methods import AMPLE
-from exactstats._common.pvalues import PValue
+from exactstats._common.pvalues import PValue, is_floor
 
 Problem = TypeVar("Problem")
 
@@ -42,7 +42,7 @@ def later_rungs(
 
     def sampled(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
         found, plan = sample(problem, budget), budget.plan
-        if crude_bounds and plan.auto and found.pvalue * (found.n_resamples + 1) < 1.5:
+        if crude_bounds and plan.auto and is_floor(found.pvalue, found.n_resamples):
             with suppress(Declined):
                 low, high = crude_bounds(problem, replace(budget, spent=0.0))
                 if high < found.logpvalue:

@@ -157,6 +157,11 @@ class PValues:
         }
 
 
+def is_floor(pvalue: Any, draws: Any, sides: int = 1) -> Any:
+    """Whether a p-value is the least that its draws could give on so many `sides`."""
+    return (draws > 0) & (pvalue * (draws + 1) < sides + 1e-9)
+
+
 def binomial_interval(hits: Any, trials: Any, confidence: float) -> tuple[Floats, Floats]:
     """The Clopper-Pearson interval for a proportion."""
     from scipy.special import betainc, betaincc, betainccinv, betaincinv

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from exactstats._common.pvalues import CONFIDENCE
+from exactstats._common.pvalues import CONFIDENCE, is_floor
 from exactstats._input.numbers import Labels
 from exactstats._stored import stored
 
@@ -76,7 +76,7 @@ class Result(tuple[Any, Any]):
     @property
     def at_floor(self) -> Any:
         """Whether the p-value is the least that its draws could give."""
-        return (self.n_resamples > 0) & (self.pvalue * (self.n_resamples + 1) < 1 + 1e-9)
+        return is_floor(self.pvalue, self.n_resamples)
 
     def _axes(self) -> list[tuple[Any, Labels]]:
         """The name and levels of each axis of the `_tables`, if they have labels."""

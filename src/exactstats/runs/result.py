@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from exactstats._common.pvalues import is_floor
 from exactstats._common.results import Result
 from exactstats._input.axes import shaped
 
@@ -71,7 +72,7 @@ class RunsResult(Result):
     def at_floor(self) -> Any:
         """Whether the p-value is the least that its draws could give."""
         sides = 2 if self.alternative == "two-sided" else 1
-        return (self.n_resamples > 0) & (self.pvalue * (self.n_resamples + 1) < sides + 1e-9)
+        return is_floor(self.pvalue, self.n_resamples, sides)
 
     @property
     def _details(self) -> tuple[str, ...]:  # type: ignore[override]

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from exactstats._common.arguments import SIDES
-from exactstats._common.errors import Message
 from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
 from exactstats._engines.network.summaries import DIVERGENCE, summarise
@@ -260,7 +259,7 @@ class TableResult(LogLinearResult):
     def _require_one(self, what: str) -> None:
         if self._batch:
             cause = f"{what} needs one table, but this is a batch of {math.prod(self._batch):,}"
-            raise ValueError(Message(cause, "test that table alone", r="test that table alone"))
+            raise ValueError(f"{cause}; test that table alone")
 
     @cached_property
     def _fitted(self) -> LogLinearResult:
