@@ -298,6 +298,20 @@ class TestResults:
         right = multipletests(cells["pvalue"], method="fdr_bh")[1]
         assert found.cells("fdr_bh")["adjusted_pvalue"].to_numpy() == close(right)
 
+    @pytest.mark.parametrize("adjust", ["holm", "bonferroni", "fdr_bh"])
+    @pytest.mark.parametrize("test", [es.independence_test, es.trend_test])
+    def test_two_cells_with_one_test_count_once(self, test, adjust):
+        def adjusted(table):
+            return test(table).cells(adjust)["adjusted_pvalue"].to_numpy().reshape(np.shape(table))
+
+        columns = [np.c_[column, np.sum(SMALL, 1) - column] for column in np.transpose(SMALL)]
+        once = multipletests([stats.fisher_exact(each)[1] for each in columns], method=adjust)[1]
+        assert adjusted(SMALL) == close(np.array([once, once]))
+        assert adjusted(np.transpose(SMALL)) == close(np.c_[once, once])
+        padded = adjusted(np.pad(SMALL, 1))
+        assert padded[1:-1, 1:-1] == close(adjusted(SMALL)) and np.isnan(padded).sum() == 14
+        assert adjusted(columns[0]) == close(np.full((2, 2), stats.fisher_exact(columns[0])[1]))
+
     @pytest.mark.parametrize("side", ["two-sided", "less", "greater"])
     def test_the_odds_ratio(self, side):
         found, right = es.fisher_exact([[8, 2], [1, 5]], side), stats.contingency.odds_ratio

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from exactstats._common.adjustments import adjusted
 from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
 from exactstats._engines.network.fourfold import fourfold_tails
@@ -47,6 +48,21 @@ def cell_pvalues(tables: Floats) -> Floats:
     logs = fourfold_tails(fourfold, PROBABILITY.spec, 0.0, n[whole].max(initial=0))
     pvalues[tested] = np.exp(np.minimum(logs[0], 0.0))
     return pvalues
+
+
+def adjusted_pvalues(pvalues: Floats, adjust: str | None) -> Floats:
+    """Adjust each table's `cell_pvalues` for the number of distinct tests. If just two rows are
+    tested, the second's tests are the first's over again; and so for columns."""
+    tested, repeats, distinct = pvalues == pvalues, [], pvalues
+    for axis, across in ((-2, -1), (-1, -2)):
+        lines = tested.any(axis=across, keepdims=True)
+        repeats.append((lines.sum(axis, keepdims=True) == 2) & (lines.cumsum(axis) == 2) & tested)
+        distinct = np.where(repeats[-1], math.nan, distinct)
+    families = distinct.reshape(-1, math.prod(pvalues.shape[-2:]))
+    found = adjusted(families, adjust).reshape(pvalues.shape)
+    for axis, repeat in zip((-2, -1), repeats, strict=True):
+        found = np.where(repeat, np.fmax.reduce(found, axis, keepdims=True), found)
+    return found if adjust else pvalues
 
 
 def cramers_v(tables: Floats) -> Floats:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactstats._common.adjustments import adjusted
 from exactstats._common.results import Result
 from exactstats._common.types import Floats
 from exactstats._input.crosstabs import Crosstab
-from exactstats.tables import odds
+from exactstats.tables import cells, odds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +79,7 @@ class ComparedResult(OddsResult):
         raise NotImplementedError
 
     def _adjusted(self, pvalues: Floats, adjust: str | None) -> Floats:
-        return adjusted(pvalues.ravel(), adjust).reshape(pvalues.shape)
+        return cells.adjusted_pvalues(pvalues, adjust)
 
     @property
     def axes(self) -> dict[Hashable, list[Any]]:

@@ -207,10 +207,8 @@ class TableResult(LogLinearResult):
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
     def _cell_pvalues(self, adjust: str | None) -> tuple[Floats, Floats]:
-        from exactstats._common.adjustments import adjusted
-
-        pvalues = cells.cell_pvalues(self._matrices).reshape(-1, math.prod(self._shape))
-        return pvalues, adjusted(pvalues, adjust)
+        pvalues = cells.cell_pvalues(self._matrices)
+        return pvalues, cells.adjusted_pvalues(pvalues, adjust)
 
     def plot(
         self,
