@@ -291,7 +291,7 @@ def test_cells_are_of_the_summed_table():
     against_rest = [[[row[1], row[0] + row[2]] for row in table] for table in WIDE]
     p = float(enumeration.fourfold(against_rest, "two-sided")[0])
     assert list(cell) == close(
-        [2, mean, (2 - mean) / mean**0.5, (2 - mean) / variance**0.5, p, 6 * p]
+        [2, mean, (2 - mean) / mean**0.5, (2 - mean) / variance**0.5, p, 3 * p]
     )
     for name in ("odds_ratio", "mh_odds_ratio"):
         with pytest.raises(AttributeError, match="only 2 x 2"):
