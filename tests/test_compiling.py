@@ -1,5 +1,6 @@
 """Kernels answer before they are compiled, with the same bits, and the cache never misleads."""
 
+import copy
 import importlib
 import os
 import pkgutil
@@ -15,6 +16,7 @@ import pytest
 import exactstats
 from exactstats import _engines, _rehearsal
 from exactstats._engines.jit import KERNELS, cache, plain
+from exactstats._engines.jit.lanes import lanes
 from tests import both_ways
 
 SCORE = """
@@ -141,3 +143,31 @@ def test_a_plain_run_that_is_out_of_time_is_undone_but_for_ctrl_c():
         plain.run(endless, (out, rng, stop), 0.01)
     assert isinstance(raised.value.__cause__, TimeoutError)
     assert (out[0], stop[0], rng.random()) == (0, 1, np.random.default_rng(1).random())
+
+
+def every_form_of_lanes(x, place, sums, positive, signs):
+    total, kept = 0.1, 0
+    for k in lanes(len(x)):
+        total += x[k] * x[k]
+        sums[np.uint64(place[k])] += x[k]
+        kept += x[k] > 0
+        positive[kept - (x[k] > 0)] = x[k]
+    for k in lanes(len(x)):
+        if x[k] > 0:
+            signs[k] = 1
+        else:
+            signs[k] = -1
+    for k in lanes(len(x)):
+        before = x[k]
+        x[k] = 0.0
+        signs[k] *= before
+    return total, kept
+
+
+@pytest.mark.parametrize("size", [0, 3, 12, 1000])
+def test_lanes_taken_at_once_give_the_bits_of_the_loop(size):
+    rng = np.random.default_rng(size)
+    given = rng.normal(size=size), rng.integers(5, size=size), *np.zeros((3, size + 5))
+    ours, theirs = copy.deepcopy(given), copy.deepcopy(given)
+    assert plain.run(every_form_of_lanes, ours, 60) == every_form_of_lanes(*theirs)
+    assert all(map(both_ways.same, ours, theirs))

@@ -174,10 +174,11 @@ class Spectrum:
             if per_entry * width > work:
                 self.budget.spend(work)
                 coming = self._mean_square(cells, j + 1)
+                place = (x[cell] - x[cell.start]).astype(np.int64) % self.nodes
                 for i in range(0, len(rows), len(self._values)):
                     some = rows[i : i + len(self._values)]
                     out = self._values[: len(some)]
-                    fourier.fold(self._grid(h[some]), x[cell], f[cell], q[cell], out, self.room)
+                    fourier.fold(self._grid(h[some]), place, f[cell], q[cell], out, self.room)
                     np.fft.ifft(out, norm="forward", out=out)
                     fourier.multiply_transformed(
                         grid, some, out, copies[j], coming, points, self.room

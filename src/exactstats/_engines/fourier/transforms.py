@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
+from exactstats._engines.jit.lanes import lanes
 
 Complexes = NDArray[np.complex128]
 
@@ -83,7 +84,7 @@ def _turn(a: float, period: float) -> tuple[float, float]:
 @inner
 def _terms(h: float, period: float, f: Floats, q: Floats, re: Floats, im: Floats) -> None:
     """Put ``q exp(i omega f)`` in `re` and `im`."""
-    for i in range(len(f)):
+    for i in lanes(len(f)):
         c, s = _turn(h * f[i], period)
         re[i], im[i] = q[i] * c, q[i] * s
 
@@ -99,8 +100,10 @@ def screen(grid: Grid, weight: Floats, rise: Floats, first: Ints, live: Ints) ->
         for i in range(0, len(weight), LANES):
             part = weight[i : i + LANES]
             _terms(grid.h[row], grid.period, rise[i : i + LANES], part, re, im)
-            for k in range(len(part)):
-                a, b_re, b_im = a + part[k], b_re + re[k], b_im + im[k]
+            for k in lanes(len(part)):
+                a += part[k]
+                b_re += re[k]
+                b_im += im[k]
             b = sqrt(b_re * b_re + b_im * b_im) + 1e-9 * a  # guarantee: over the sums' rounding
             work += 30 + 2.5 * len(part)
             if a - b > depth:
@@ -120,28 +123,30 @@ def lay_out(first: Ints, begun: Floats, roots: Complexes, points: Points) -> Non
     gives each point's product instead, and points where that is 0 are left out."""
     offset, live, node, values = points
     for row in range(len(live)):
-        k, to = first[row], offset[row]
-        for i in range(offset[row], offset[row] + live[row]):
-            value = begun[i] if len(begun) else 1.0
+        at, begin, kept = offset[row], first[row], 0
+        for i in lanes(live[row]):
+            value = begun[at + i] if len(begun) else 1.0
+            kept += value > 0
+            to, k = at + kept - (value > 0), begin + i - len(roots) * (begin + i >= len(roots))
             node[to], values[RE, to], values[IM, to] = k, value, 0.0
             values[COS, to], values[SIN, to] = roots[k].real, roots[k].imag
-            to, k = to + (value > 0), k + 1 if k + 1 < len(roots) else 0
-        live[row] = to - offset[row]
+        live[row] = kept
 
 
 @inner
 def _raise(re: Floats, im: Floats, size: int, copies: int, least: float) -> None:
     """Raise values to the power `copies`, by squaring; to 0 if they would end under `least`."""
     cut = least ** (2 / copies)
-    for k in range(size):
-        a, b, c, d = re[k], im[k], 0.0, 0.0
-        if a * a + b * b >= cut:
-            c, left = 1.0, copies
+    for k in lanes(size):
+        if re[k] * re[k] + im[k] * im[k] >= cut:
+            a, b, c, d, left = re[k], im[k], 1.0, 0.0, copies
             while left:
                 if left & 1:
                     c, d = a * c - b * d, a * d + b * c
                 a, b, left = (a - b) * (a + b), 2 * a * b, left >> 1
-        re[k], im[k] = c, d
+            re[k], im[k] = c, d
+        else:
+            re[k] = im[k] = 0.0
 
 
 @inner
@@ -152,17 +157,19 @@ def _absorb(points: Points, row: int, re: Floats, im: Floats, copies: int, least
     if copies > 1:
         _raise(re, im, size, copies, least)
     real, imag, kept = values[RE, at : at + size], values[IM, at : at + size], 0
-    for k in range(size):
+    for k in lanes(size):
         a, b = real[k] * re[k] - imag[k] * im[k], real[k] * im[k] + imag[k] * re[k]
         real[k], imag[k] = a, b
         kept += a * a + b * b > least * least
     if 8 * kept <= 7 * size:
-        to, points.live[row] = np.uint64(at), kept  # unsigned indices are not checked for sign
-        for k in range(size if kept else 0):
-            i, a, b = np.uint64(at + k), real[k], imag[k]
+        end, points.live[row] = at, kept
+        for k in lanes(size if kept else 0):
+            i, a, b = np.uint64(at + k), real[k], imag[k]  # unsigned, so not checked for sign
+            stays = a * a + b * b > least * least
+            end += stays
+            to = np.uint64(end - stays)
             node[to], values[RE, to], values[IM, to] = node[i], a, b
             values[COS, to], values[SIN, to] = values[COS, i], values[SIN, i]
-            to += np.uint64(a * a + b * b > least * least)
 
 
 @inner
@@ -172,16 +179,16 @@ def _horner(points: Points, row: int, nodes: int, x: Floats, skip: int, room: Fl
     at, size, re, im = points.offset[row], points.live[row], room[2], room[3]
     cos, sin = points.values[COS, at : at + size], points.values[SIN, at : at + size]
     a, b = room[0, skip + len(x) - 1], room[1, skip + len(x) - 1]
-    for k in range(size):
+    for k in lanes(size):
         re[k], im[k] = a, b
     for i in range(len(x) - 2, -1, -1):
         a, b, gap = room[0, skip + i], room[1, skip + i], x[i + 1] - x[i]
         if gap == 1:
-            for k in range(size):
+            for k in lanes(size):
                 u, v = re[k], im[k]
                 re[k], im[k] = u * cos[k] - v * sin[k] + a, u * sin[k] + v * cos[k] + b
         else:
-            for k in range(size):
+            for k in lanes(size):
                 u, v = re[k], im[k]
                 c, s = _turn(points.node[at + k] * gap, float(nodes))
                 re[k], im[k] = u * c - v * s + a, u * s + v * c + b
@@ -210,16 +217,17 @@ def multiply_directly(grid: Grid, factors: Factors, points: Points, room: Floats
 
 
 @kernel
-def fold(grid: Grid, x: Floats, f: Floats, q: Floats, out: Complexes, room: Floats) -> None:
-    """Write one cell's terms at each frequency into a row of `out`, whose FFT is then (2)."""
-    re, im, nodes = room[0], room[1], grid.nodes
+def fold(grid: Grid, place: Ints, f: Floats, q: Floats, out: Complexes, room: Floats) -> None:
+    """Add up one cell's terms at each frequency in a row of `out`, whose FFT is then (2). A term's
+    `place` is its count less the first, modulo the nodes."""
+    re, im = room[0], room[1]
     for row in range(len(grid.h)):
         _terms(grid.h[row], grid.period, f, q, re, im)
-        for k in range(nodes):
-            out[row, k] = 0
-        for i in range(len(x)):
-            k = int(x[i] - x[0])
-            out[row, k if k < nodes else k % nodes] += complex(re[i], im[i])
+        sums = out[row]
+        for k in lanes(len(sums)):
+            sums[k] = 0
+        for i in lanes(len(place)):
+            sums[np.uint64(place[i])] += re[i] + 1j * im[i]
 
 
 @kernel
@@ -237,7 +245,7 @@ def multiply_transformed(
     re, im, enough = room[2], room[3], grid.least * grid.least * grid.nodes / coming
     for i in range(len(rows)):
         row, at, square = rows[i], offset[rows[i]], 0.0
-        for k in range(live[row]):
+        for k in lanes(live[row]):
             value = factor[i, np.uint64(node[np.uint64(at + k)])]
             re[k], im[k] = value.real, value.imag
         _absorb(points, row, re, im, copies, grid.least)

@@ -27,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Tuning. The first two are a small part of the time to compile a kernel, and each of its lines
 # and its callees'.
-_BASE_SECONDS, _LINE_SECONDS = 0.5, 0.003
+_BASE_SECONDS, _LINE_SECONDS = 0.8, 0.003
 _LOAD_SECONDS = 0.1  # what kernels that are in the cache may spend before numba is started
 _CALL_SECONDS = 0.005  # the least that a call is charged once numba is started
 

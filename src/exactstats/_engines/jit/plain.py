@@ -1,8 +1,8 @@
 """Running a kernel's source in Python, to the same bits as its machine code.
 
 The source is rewritten where the two differ: ``/`` may divide by zero, ``**`` multiplies as numba
-does, and `math` is C's. Loops also look at the clock. For the rest, kernels keep these rules, which
-the tests check by running every kernel both ways:
+does, and `math` is C's. Loops also look at the clock, and some run in `lanes`. For the rest,
+kernels keep these rules, which the tests check by running every kernel both ways:
 
 - whole numbers fit in 64 bits, and sums of narrower ones fit in their own type;
 - a returned variable holds one type, and two booleans are never added;
@@ -25,6 +25,8 @@ from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
+
+from exactstats._engines.jit.lanes import at_once, running
 
 Source: TypeAlias = Callable[..., Any]
 Function = TypeVar("Function", bound=Source)
@@ -126,6 +128,8 @@ class _Rewrite(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_For(self, node: ast.For | ast.While) -> ast.AST:
+        if isinstance(node, ast.For) and (both := at_once(node)):
+            return self.generic_visit(both)
         node.body[:0] = ast.parse("next(_beat) or _check_clock()").body
         return self.generic_visit(node)
 
@@ -199,4 +203,5 @@ _HELPERS = {
     "_check_clock": _check_clock,
     "_float64": np.float64,
     "_power": _power,
+    "_running": running,
 }
