@@ -82,6 +82,9 @@ def _loglinear() -> None:
         for method in ("exact", _FEW):
             es.penalized_loglinear_test(null, data=table, method=method)
     es.penalized_loglinear_test([[0], [1], [2]], data=table, fit_lambda=1, method="bootstrap")
+    es.penalized_loglinear_test(
+        [[0], [1]], data=np.eye(50), exposure=1 + np.eye(50), penalty=None, method=_FEW
+    )
     es.PenalizedLogLinear([5, 0, 2, 6], np.vander(range(4), 2)).fit("newton")
     es.loglinear_power(6, table[0], [[0], [1]])
 

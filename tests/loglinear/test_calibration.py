@@ -124,6 +124,16 @@ def test_the_chain_keeps_the_exact_law(name):
     assert_drawn_from(law, next(fibre.walk(np.random.default_rng(0), 4000, 300, 4000)))
 
 
+@pytest.mark.parametrize("moves", ["swaps", "cubes"])
+def test_the_chains_of_large_tables_keep_the_exact_law(moves, monkeypatch):
+    monkeypatch.setattr("exactstats.loglinear.fibres._MANY_CELLS", 0)
+    name, extras = ("two-way", 3) if moves == "swaps" else ("no three-way", 1)
+    table, null, _, exposure, impossible = small_problem(name, extras)
+    fibre, law, _ = fibre_of(table, null, exposure=exposure, structural_zeros=impossible)
+    assert getattr(fibre, moves) is not None
+    assert_drawn_from(law, next(fibre.walk(np.random.default_rng(0), 4000, 300, 4000)))
+
+
 def test_fishers_test():
     result = independence_test([[3, 0, 2, 5], [1, 4, 0, 2], [0, 2, 6, 1]], lambda_="probability")
     assert result.pvalue == close(0.00463819820082881)
@@ -213,17 +223,19 @@ def test_auto_descends_the_ladder():
 
 @pytest.mark.parametrize("null", [INDEPENDENT, NO_THREE_WAY], ids=["dealt", "walked"])
 def test_auto_spends_more_before_it_gives_up_the_level(null):
-    problem = read_problem(
-        [null, None], Data(random_table(np.random.default_rng(0), (5,) * 3, 300))
-    )
+    fits = np.random.default_rng(1).poisson(2.5, (5,) * 3)
     settings = Settings.read(0, 0.75, 0, False, "auto", 1, False)
-    found = []
-    for work in 1e8 / 2.0 ** np.arange(13):
-        [(result, note)] = replace(settings, plan=Plan(auto_work=work)).steps(problem)
-        found.append((result.method, result.n_resamples))
-        assert ("far too small" in note) == (result.method != "monte-carlo")
-    assert {("monte-carlo", 999), ("asymptotic", 0)} <= set(found)
-    assert min(draws for method, draws in found if method == "monte-carlo") < 999
+
+    def ladder(table):
+        problem = read_problem([null, None], Data(table))
+        for work in 1e8 / 2.0 ** np.arange(13):
+            [(result, note)] = replace(settings, plan=Plan(auto_work=work)).steps(problem)
+            assert ("far too small" in note) == (result.method != "monte-carlo")
+            yield result.method, result.n_resamples
+
+    misfit, fit = set(ladder(5 * fits * (np.indices(fits.shape).sum(0) % 2))), set(ladder(fits))
+    assert {("monte-carlo", 999), ("monte-carlo", 499), ("asymptotic", 0)} <= misfit
+    assert ("monte-carlo", 99) in fit and ("monte-carlo", 499) not in fit
 
 
 def test_a_named_method_runs_or_raises():

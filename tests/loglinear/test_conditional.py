@@ -71,7 +71,7 @@ def test_two_raters():
     )
 
 
-def test_a_null_without_an_intercept_is_sampled():
+def test_a_null_without_an_intercept():
     counts, x = np.array([4, 0, 3, 1]), np.array([1, 1, 2, 3])
     margins = np.ones((5, 1))  # a further cell takes up what the total leaves
     law = oracle.scored_fibre(margins, np.c_[[*x, 0]], [*counts, 5], [1] * 5)
@@ -80,8 +80,11 @@ def test_a_null_without_an_intercept_is_sampled():
     wanted, _ = oracle.tails(
         law, lambda y: oracle.statistic(x[:, None], np.eye(4), y, np.ones(4)), counts
     )
-    result = run(poisson(counts, x[:, None]))
-    assert (result.method, result.pvalue) == ("monte-carlo", pytest.approx(wanted, abs=0.02))
+    model = poisson(counts, -x[:, None])
+    assert (run(model).method, run(model).pvalue) == ("exact", close(wanted))
+    assert run(model, method="monte-carlo").pvalue == pytest.approx(wanted, abs=0.02)
+    with pytest.raises(ValueError, match="bounds the tables; use 'auto', 'monte-carlo'"):
+        run(poisson(counts, x[:, None] - 2), method="exact")
 
 
 def test_whole_bases():
@@ -169,9 +172,34 @@ def test_a_refusal_advises_what_works():
 
 
 def test_mutual_independence_of_a_large_sparse_table_is_sampled():
-    result = independence_test(random_table(np.random.default_rng(0), (30,) * 3, 500))
-    assert (result.method, result.pvalue > 0.01) == ("monte-carlo", True)
+    table = random_table(np.random.default_rng(0), (60,) * 3, 500)
+    result = independence_test(table)
+    assert (result.method, result.n_resamples, result.pvalue > 0.01) == ("monte-carlo", 9999, True)
     assert repr(result).startswith("Test of mutual independence")
+    table[range(60), range(60), range(60)] += 2
+    assert independence_test(table, lambda_=0, method=MonteCarloMethod(99, rng=0)).at_floor
+
+
+@pytest.mark.parametrize("lam", [1, 0, -0.5])
+@pytest.mark.parametrize(
+    ("shape", "null"), [((2, 3, 2), INDEPENDENT), ((2, 2, 2, 2), [[0], [1, 3], [2]])]
+)
+def test_shuffled_cases_follow_the_law(shape, null, lam):
+    table = random_table(np.random.default_rng(4), shape, 9)
+    wanted = oracle.conditional_test(table, null, None, lam=lam, penalty=None)[1]
+    found = run(null, data=table, lambda_=lam, penalty=None, method="monte-carlo")
+    assert found.pvalue == pytest.approx(wanted, abs=4 * math.sqrt(wanted / 9999))
+
+
+@pytest.mark.parametrize("null", [SIDES, NO_THREE_WAY], ids=["swaps", "cubes"])
+def test_large_sparse_tables_need_no_search_for_moves(null, monkeypatch):
+    monkeypatch.setattr("exactstats._engines.fibres.lattice.Lattice.steps", None)
+    rng, shape = np.random.default_rng(0), (50, 50) if null == SIDES else (13, 13, 13)
+    exposure = rng.integers(1, 9, shape) * (rng.random(shape) > 0.02)
+    table, method = rng.poisson(exposure / 4), MonteCarloMethod(n_resamples=49, rng=0)
+    options = {"exposure": exposure, "method": method, "penalty": None}
+    assert run(null, data=table, **options).pvalue > 0.05
+    assert run(null, data=3 * rng.poisson(exposure / 12), **options).at_floor
 
 
 @pytest.mark.parametrize(

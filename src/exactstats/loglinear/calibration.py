@@ -11,7 +11,7 @@
 5. The chi-square limit.
 
 With fine covariates, conditioning leaves few tables to compare with, and a gross misfit may get
-p = 1. There "auto" goes straight to the bootstrap. No choice here looks at the observed statistic.
+p = 1. There "auto" goes straight to the bootstrap. No choice of method looks at the statistic.
 """
 
 import math
@@ -20,7 +20,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -44,13 +44,12 @@ from exactstats.loglinear.walks import PIECES, walked_pvalue
 if TYPE_CHECKING:
     from exactstats._engines.network.tables import Stack
 
-Value = TypeVar("Value")
-
 MAX_LISTED_CELLS = 10**5
 """The most cells in which tables are listed."""
 
 _MAX_SCORED_CELLS, _MAX_SCORES = 2000, 16  # past these, a listing would not even be prepared soon
-_LAST_DRAWS = FEWEST_DRAWS, 499, 199, 99  # each keeps 5% and 1% within reach
+_FIRST_DRAWS, _LAST_DRAWS = 99, (FEWEST_DRAWS, 499, 199)  # each keeps 5% and 1% within reach
+_PLAINLY_FITS = 0.2  # a p-value that is not worth dear draws
 _FIT_PRECISION = 1e-11
 _TOO_MANY = "the counts total more than the limit of 2**53"
 _FINE = "the null's covariates are so fine that few tables share its sufficient statistics"
@@ -106,6 +105,8 @@ class Calibration:
         if not (ordinary and self.comparison.criterion.is_likelihood) or np.ptp(self.table.offsets):
             return None
         if full.saturated:
+            if isinstance(null, MarginDesign) and null.strata is None:
+                return None  # known without arranging the fibre
             return None if self.fibre is None else self.fibre.strata
         if statistic.lam or not (isinstance(null, MarginDesign) and isinstance(full, MarginDesign)):
             return None
@@ -116,6 +117,22 @@ class Calibration:
         strata = MarginDesign(null.codes[:, first_of(ids)], sides).strata
         counts = totals_by(ids, self.table.counts)
         return None if strata is None else [counts[cells] for cells in strata]
+
+    @cached_property
+    def sides(self) -> list[Ints] | None:
+        """Each cell's level on each side, if the test is a sum of scores for the sides' mutual
+        independence in a sparse table. Sides and levels are in the order of their totals."""
+        null, counts = self.null, self.table.counts
+        summed = self.conditional.shared is not None and self.comparison.full.saturated
+        if not (summed and isinstance(null, MarginDesign)) or np.ptp(self.table.offsets):
+            return None
+        sides = [ids - ids.min() for ids in null.groups]
+        totals = [totals_by(ids, counts) for ids in sides]
+        crossed = null.chain and math.prod(map(len, totals)) == null.size
+        if not crossed or len(sides) < 2 or counts.sum() > 2 * null.size:
+            return None
+        order = sorted(range(len(sides)), key=lambda k: (-len(totals[k]), sorted(totals[k])))
+        return [totals[k].argsort().argsort()[sides[k]] for k in order]
 
     @cached_property
     def conditional(self) -> Comparison:
@@ -155,8 +172,10 @@ def _why_no_fibre(test: Calibration) -> str:
 
 
 def _why_no_listing(test: Calibration) -> str:
-    closed = test.null.has_intercept
-    return _why_no_fibre(test) or ("" if closed else "tables are listed only with an intercept")
+    if (reason := _why_no_fibre(test)) or test.null.has_intercept:
+        return reason
+    assert test.fibre is not None
+    return "" if test.fibre.listable else "no intercept or positive covariate bounds the tables"
 
 
 def _why_no_bootstrap(test: Calibration) -> str:
@@ -208,7 +227,9 @@ def _conditioning(test: Calibration, budget: Budget) -> tuple[Fibre, str]:
 def _listed(test: Calibration, budget: Budget) -> Answer[PValue]:
     if len(test.likeliest) > MAX_LISTED_CELLS:
         raise Declined(f"tables are listed in at most {MAX_LISTED_CELLS:,} cells")
-    (fibre, caveat), comparison = _conditioning(test, budget), test.conditional
+    (whole, caveat), comparison = _conditioning(test, budget), test.conditional
+    fibre = whole.listable
+    assert fibre is not None
     if fibre.scores > _MAX_SCORES or (fibre.scores and fibre.cells > _MAX_SCORED_CELLS):
         raise Declined(
             f"a listing takes at most {_MAX_SCORES} covariates on {_MAX_SCORED_CELLS:,} cells"
@@ -226,14 +247,22 @@ def _listed(test: Calibration, budget: Budget) -> Answer[PValue]:
             found = sum(len(block) for block, _ in batch)
             # The forecast is rough, so a listing that was begun may take twice its budget.
             budget.spend((found * each + sum(work for _, work in batch)) / 2, what)
-            for part in run_tasks(weigh, [block for block, _ in batch], budget.workers):
+            pieces = [np.ascontiguousarray(block[:, : whole.cells]) for block, _ in batch]
+            for part in run_tasks(weigh, pieces, budget.workers):
                 sums = np.logaddexp(sums, part)
             bar.advance(found)
     return Answer(PValue.weighed(*sums), caveat)
 
 
 def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
-    comparison = test.conditional
+    comparison, counts = test.conditional, test.table.counts
+    if test.sides:
+        from exactstats._engines.fibres.cases import shuffled_tail
+
+        cells = np.flatnonzero(counts)
+        cells = cells[test.sides[0][cells].argsort()]
+        levels, spec = [side[cells] for side in test.sides], comparison.statistic.spec
+        return Answer(shuffled_tail(levels, counts[cells].astype(np.int64), spec, budget))
     budget.draws(comparison.work)  # refuse a huge table before arranging it
     fibre, caveat = _conditioning(test, budget)
     least = test.ties(comparison)[0]
@@ -245,22 +274,35 @@ def _sampled(test: Calibration, budget: Budget) -> Answer[PValue]:
 
 
 def _patiently(
-    run: Callable[[Calibration, Budget], Value], test: Calibration, budget: Budget
-) -> Value:
+    run: Callable[[Calibration, Budget], Answer[PValue]], test: Calibration, budget: Budget
+) -> PValue | Answer[PValue]:
     """Sample within the usual budget; or else, for "auto", take fewer draws in its last effort.
-    A sampler declines before it draws, or not at all."""
+    A sampler declines before it draws, or not at all.
+
+    The last effort looks at a few draws first, and stops if the null plainly fits. At any level up
+    to `_PLAINLY_FITS` the test then rejects only if the longer run does, and so keeps its level.
+    """
     plan = budget.plan
-    budgets = [replace(budget, work=plan.work)] + [
-        replace(budget, plan=replace(plan, n_resamples=min(draws, plan.n_resamples)))
-        for draws in (_LAST_DRAWS if plan.auto else ())
-    ]
-    for each in budgets[:-1]:
-        with suppress(Declined):
-            return run(test, each)
-    return run(test, budgets[-1])
+
+    def fewer(draws: int) -> Answer[PValue]:
+        shorter = replace(plan, n_resamples=min(draws, plan.n_resamples))
+        return run(test, replace(budget, plan=shorter))
+
+    try:
+        found = run(test, replace(budget, work=plan.work))
+    except Declined:
+        if not plan.auto:
+            raise
+        found = fewer(_FIRST_DRAWS)
+        settled = found.value.pvalue > _PLAINLY_FITS and not found.caveat
+        for draws in () if settled or plan.n_resamples <= _FIRST_DRAWS else _LAST_DRAWS:
+            with suppress(Declined):
+                found = fewer(draws)
+                break
+    return found if found.caveat else found.value
 
 
-def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
+def _bootstrapped(test: Calibration, budget: Budget) -> Answer[PValue]:
     comparison, table = test.comparison, test.table
     budget.draws(comparison.work)
     if isinstance(test.null, BinomialDesign):
@@ -271,7 +313,7 @@ def _bootstrapped(test: Calibration, budget: Budget) -> PValue:
         draw = partial(_from_fit, test.likeliest, total, np.lexsort(singles.codes[::-1]))
     hits = partial(_bootstrap_hits, draw, comparison, test.ties(comparison)[0], test.df)
     work = comparison.work + comparison.df_work(test.likeliest) + 40 * len(table.counts)
-    return sampled_pvalue(hits, budget, work, len(table.counts), "bootstrap")
+    return Answer(sampled_pvalue(hits, budget, work, len(table.counts), "bootstrap"))
 
 
 def _limit(test: Calibration, budget: Budget) -> PValue:

@@ -28,8 +28,11 @@ from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.entropy import uses_up_entropy
 
 if TYPE_CHECKING:
+    from exactstats._engines.fibres.chain import Steps
     from exactstats._engines.fibres.lattice import Lattice
     from exactstats._engines.fibres.listing import Layout, Sums
+
+_MANY_CELLS = 2000  # tuning: fewer can afford to search the lattice, which joins more tables
 
 
 def canonical(table: Table, margins: Iterable[Iterable[int]]) -> MarginDesign:
@@ -80,6 +83,8 @@ class Fibre:
         self.counts, self.fitted = counts, fitted
         self._design, order, self._back = design.in_order
         self._counts, self._fitted = counts[order], fitted[order]
+        self.means = self._fitted.clip(1e-30).astype(np.float32).astype(float)
+        """The fit, so rounded that means that are equal on paper break their ties in one way."""
         self._scores = np.zeros((design.size, 0), np.int64) if scores is None else scores[order]
         groups = self._design.groups
         self._margins = totals_by(groups, self._counts)
@@ -97,6 +102,22 @@ class Fibre:
         """The observed table as two-way tables, if the fibre keeps just their rows and columns."""
         strata = None if self.scores else self._design.strata
         return None if strata is None else [self._counts[cells] for cells in strata]
+
+    @cached_property
+    def listable(self) -> "Fibre | None":
+        """The fibre, if it has a total. Else a sum of positive scores may bound the total, and a
+        last cell takes up what a table leaves of that bound."""
+        if self.closed:
+            return self
+        scores = self._scores[self._back]
+        positive = np.abs(scores[:, (scores >= 0).all(axis=0) | (scores <= 0).all(axis=0)]).sum(1)
+        if not positive.all():
+            return None
+        counts = np.append(
+            self.counts, self.counts @ positive // positive.min() - self.counts.sum()
+        )
+        total = MarginDesign(np.zeros((1, len(counts)), np.int64), [[0]])
+        return Fibre(total, counts, np.ones(len(counts)), np.pad(scores, ((0, 1), (0, 0))))
 
     @cached_property
     def _layout(self) -> "Layout":
@@ -180,15 +201,20 @@ class Fibre:
         dense = 6 * CASES_PER_CELL * self.cells + 5 * np.sqrt(self._fitted).sum()
         return float(len(self._design.chain[0]) * min(6 * n, dense) + 5 * self.cells)
 
+    @cached_property
+    def _dealt_totals(self) -> list[Floats]:
+        assert self._design.chain is not None
+        later = (link.columns for link in self._design.chain[0])
+        return [totals_by(ids, self._counts) for ids in (self._design.groups[0], *later)]
+
     def deal(self, rng: "np.random.Generator", count: int) -> Floats:
         """Independent tables from the exact law of a chain without offsets."""
         from exactstats._engines.fibres.shuffle import deal
 
         assert self._design.chain is not None
-        links, place = self._design.chain
-        tables = np.tile(totals_by(self._design.groups[0], self._counts), (count, 1))
-        for link in links:
-            totals = totals_by(link.columns, self._counts)
+        (links, place), (first, *later) = self._design.chain, self._dealt_totals
+        tables = np.tile(first, (count, 1))
+        for link, totals in zip(links, later, strict=True):
             rows = tables.take(link.rows, axis=1)
             tables = run_kernel(deal, rows, link.row_starts, totals, link.column_starts, rng)
         return tables.take(place[self._back], axis=1)
@@ -206,7 +232,7 @@ class Fibre:
             (np.ones(len(members)), self._scores[cells, column]),
         )
         joined = (np.concatenate(part, dtype=np.int64, casting="unsafe") for part in parts)
-        return Lattice(Statistics(*joined), self._fitted)
+        return Lattice(Statistics(*joined), self.means)
 
     @cached_property
     def is_spent(self) -> bool:
@@ -225,21 +251,57 @@ class Fibre:
         whole = np.prod(design.codes[axes].max(axis=1) + 1.0)
         return bool(2 * self.cells < whole and np.median(self.fitted) >= 1)
 
+    @cached_property
+    def swaps(self) -> Ints | None:
+        """The cell in each row and column, or -1, if the fibre keeps the margins of a large and
+        sparse two-way table with few holes. Its cases can swap labels, and need no lattice."""
+        groups, n = self._design.groups, self._counts.sum()
+        if self.scores or len(groups) != 2 or self.cells < max(_MANY_CELLS, n / 2):
+            return None
+        rows, columns = groups[0], groups[1] - groups[1].min()
+        if 3 * (rows.max() + 1) * (columns.max() + 1) > 4 * self.cells:
+            return None
+        cell = np.full((rows.max() + 1, columns.max() + 1), -1)
+        cell[rows, columns] = np.arange(self.cells)
+        return cell if np.count_nonzero(cell >= 0) == self.cells else None
+
+    @cached_property
+    def cubes(self) -> "Steps | None":
+        """Ready-made moves, if the fibre keeps the margins of a large table with few holes."""
+        from exactstats._engines.fibres.chain import Steps
+        from exactstats._engines.fibres.cubes import cube_moves
+
+        if self.scores or self.cells < _MANY_CELLS:
+            return None
+        codes = np.array([self._design.ids([axis]) for axis in range(len(self._design.codes))])
+        moves = cube_moves(codes, self._design.margins)
+        return None if moves is None else Steps.of(moves, self.means)
+
     @property
     def movable(self) -> Bools:
         """The cells that some move changes."""
-        return np.asarray(np.diff(self.lattice.steps.raising_starts) > 0)[self._back]
+        if self.swaps is not None:
+            return np.ones(self.cells, bool)
+        return np.asarray(np.diff((self.cubes or self.lattice.steps).raising_starts) > 0)[
+            self._back
+        ]
 
     def walk(
         self, rng: "np.random.Generator", count: int, thin: int, rows: int
     ) -> Iterator[Floats]:
         """`count` tables that lie `thin` steps apart on a path from the observed one, in blocks."""
+        from exactstats._engines.fibres.cases import swap_cases
         from exactstats._engines.fibres.chain import walk
 
-        steps, table, means = self.lattice.steps, self._counts.astype(np.int64), self._fitted
+        table, means, cell = self._counts.astype(np.int64), self._fitted, self.swaps
+        chain: tuple[Any, ...]
+        if cell is None:
+            steps = self.cubes or self.lattice.steps
+            chain = walk, steps, means, np.log(means), table, thin if len(steps.reach) else 0
+        else:
+            cases = np.argwhere(cell >= 0).repeat(table[cell[cell >= 0]], axis=0)
+            chain = swap_cases, cell, np.append(means, 0.0)[cell], cases, thin
         for start in range(0, count, rows):
-            out = np.empty((min(rows, count - start), self.cells))
-            run_kernel(
-                walk, steps, means, np.log(means), table, thin if len(steps.reach) else 0, rng, out
-            )
+            out = np.zeros((min(rows, count - start), self.cells))
+            run_kernel(*chain, rng, out)
             yield self._outside(out)

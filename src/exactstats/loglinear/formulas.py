@@ -288,11 +288,10 @@ def design_of(
     formula: Formula, variables: Variables, table: Table, origin: Ints, cell: Ints
 ) -> Design:
     """The formula's design on `table`. The data's row `origin[i]`, unless -1, is in `cell[i]`."""
-    candidate = MarginDesign(table.codes, variables.margins(formula))
-    names = [axis.name for axis in variables.axes]
+    margins, names = variables.margins(formula), [axis.name for axis in variables.axes]
     if formula.columns is None:
         if formula.is_plain(variables.categorical, names):
-            return candidate
+            return MarginDesign.of(table.codes, margins)
         formula = _on_rows(formula, variables, table)
     assert formula.columns is not None
     given, present = formula.columns.values, origin >= 0
@@ -312,6 +311,7 @@ def design_of(
         bad = table.describe(np.asarray(~np.isfinite(values).all(axis=1)))
         raise ValueError(f"{formula.text!r} is not finite in {bad}; correct its variables")
     design = Design.spanned_by(Columns(formula.columns.names, values))
+    candidate = MarginDesign(table.codes, margins)
     might = np.ptp(candidate.groups, axis=1).max() < design.rank
     if might and candidate.rank == design.rank and candidate.holds(design.generic()):
         candidate.columns = design.columns

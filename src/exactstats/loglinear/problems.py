@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.errors import warn
+from exactstats._common.groups import group_ids
 from exactstats._input.columns import count_column, warn_of_ignored_counts, warn_of_summing
 from exactstats._input.crosstabs import Crosstab
 from exactstats._input.labels import Factor, some
@@ -147,7 +148,7 @@ def _from_margins(models: Sequence[Any], given: Data, saturated: bool) -> Proble
         counts = count_column(frame, names, taken) if given.counts is None else given.counts
         rows = LongRows.read(given.name, frame, names, counts)
         source = rows.source([Factor.read(name, rows.frame[name]).checked() for name in names])
-        if saturated and counts is not None and given.axes is None:
+        if saturated and counts is not None and given.axes is None and _repeats(source.factors):
             warn_of_summing(rows.frame, names, [counts, *taken])
     source = source.with_offset(given.offset, given.exposure)
     margins = [[[source.rows.axis(key) for key in margin] for margin in model] for model in stated]
@@ -204,7 +205,7 @@ def _from_long(
     if formulas[0].response is None:
         warn_of_ignored_counts(rows.frame, used, taken)
     else:
-        if saturated and not axes:
+        if saturated and not axes and _repeats(variables.axes):
             warn_of_summing(rows.frame, used, [*formulas[0].left_names, *taken])
         if variables.doubt and given.absent is None and given.structural_zeros is None:
             warn(
@@ -212,6 +213,12 @@ def _from_long(
                 "absent='impossible' if they cannot occur, or absent='zero' if they can"
             )
     return rows.source(variables.axes), variables
+
+
+def _repeats(axes: Sequence[Factor]) -> bool:
+    """Whether several rows are in one cell."""
+    rows = len(axes[0].codes) if axes else 0
+    return bool(rows and group_ids((axis.codes for axis in axes), rows).max() + 1 < rows)
 
 
 def _require_variables(formulas: Sequence[Formula], names: Iterable[Any]) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.ladder import Answer
-from exactstats._common.methods import DRAWS
+from exactstats._common.methods import DRAWS, FEWEST_DRAWS
 from exactstats._common.pvalues import CONFIDENCE, PValue, binomial_interval
 from exactstats._common.sampling import piece_size
 from exactstats._common.types import Bools, Floats
@@ -45,15 +45,20 @@ def walked_pvalue(
 ) -> Answer[PValue]:
     """The share of a path through the observed table whose statistic is at least `least`."""
     each, dimensions = comparison.work + 3 * fibre.cells, max(dimensions, 8)
-    budget.require(0.0, fibre.lattice.memory, "the moves between tables")
-    budget.spend(fibre.lattice.work, "finding moves between tables")
+    if fibre.swaps is not None:
+        dimensions = int(fibre.counts.sum())
+    else:
+        budget.require(0.0, fibre.lattice.memory, "the moves between tables")
+        if fibre.cubes is None:
+            budget.spend(fibre.lattice.work, "finding moves between tables")
     draws = budget.draws(each + _STEP_WORK * _FEWEST_STEPS * dimensions)
-    steps = min(_PATH_STEPS / min(draws, DRAWS), (budget.left / draws - each) / _STEP_WORK)
+    usual = min(max(draws, FEWEST_DRAWS // 2 if budget.plan.auto else 1), DRAWS)
+    steps = min(_PATH_STEPS / usual, (budget.left / draws - each) / _STEP_WORK)
     thin = math.ceil(min(max(steps, _FEWEST_STEPS * dimensions), _MOST_STEPS * dimensions))
     rows = piece_size(each + _STEP_WORK * thin, fibre.cells)
 
     # With one seed for all data, the place would always be the same; so the fit has a say.
-    rng = budget.plan.generator(1, zlib.crc32(fibre.lattice.means.tobytes()))
+    rng = budget.plan.generator(1, zlib.crc32(fibre.means.tobytes()))
     before, moved = int(rng.integers(draws + 1)), np.zeros(fibre.cells, bool)
 
     def arm(count: int) -> Iterator[float]:

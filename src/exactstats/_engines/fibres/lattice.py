@@ -41,8 +41,7 @@ class Lattice:
     """The moves that keep `statistics`, among cells with these positive `means`."""
 
     def __init__(self, statistics: Statistics, means: Floats) -> None:
-        # Rounded, so that means that are equal on paper break their ties in one way.
-        self.statistics, self.means = statistics, means.clip(1e-30).astype(np.float32).astype(float)
+        self.statistics, self.means = statistics, means
         cost = np.log1p(1 / self.means)
         self._cost = cost + np.median(cost) / 4
         self._each = min(max(_POOL // len(means), 8), 50)  # moves of the pool for each cell

@@ -27,8 +27,8 @@ _SPARE = -1
 
 
 class Moves(NamedTuple):
-    """Move i adds ``steps[i, k]`` to ``cells[i, k]``, for k below ``lengths[i]``. Its cells are
-    in rising order. The last row is spare: a new move is built there before it is judged."""
+    """Move i adds ``steps[i, k]`` to ``cells[i, k]``, for k below ``lengths[i]``. The kernels
+    here need its cells in rising order. The last row is spare, for a move not yet judged."""
 
     cells: NDArray[np.int32]
     steps: NDArray[np.int32]
