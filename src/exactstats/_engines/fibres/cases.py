@@ -9,7 +9,7 @@ labels, and Metropolis's rule accepts. That chain is reversible, and so is the t
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import partial
 from math import inf, lgamma, log
 from typing import Any
 
@@ -28,7 +28,9 @@ def shuffled_tail(levels: Sequence[Ints], counts: Ints, spec: Spec, budget: Budg
     is at ``levels[axis][i]``. The cells are in the order of the first axis; no level is empty."""
     n, axes = int(counts.sum()), len(levels)
     rows, *totals = (np.bincount(level, counts).astype(np.int64) for level in levels)
-    columns = reduce(lambda a, b: np.outer(a / n, b).ravel(), totals) * 1.0
+    columns = totals[0].astype(np.float64)
+    for total in totals[1:]:
+        columns = np.outer(columns / n, total).ravel()
     scoring = 0 if spec[2] or spec[0] in (0, 1) else 60
     each = 10 * n * (axes - 1) + scoring * min(n, len(rows) * len(columns))
     budget.require(each * min(budget.plan.n_resamples, 999), 32 * n * (axes - 1), "the draws")
