@@ -58,11 +58,22 @@ goodness_of_fit <- function(name, counts, tail, options, words, data.name, phi =
   if (counts$omit) options$nan_policy <- "omit"
   if (length(options$ddof) > 1) refuse("ddof has ", length(options$ddof), " values; pass one")
   options["p"] <- list(counts$p)
-  run_test(
+  test <- run_test(
     name, list(x = counts$x), options, data.name, words[1],
     sprintf("Goodness of fit (%s%s)", words[2], if (lower) ", lower tail" else ""),
     like = counts$observed, tests = counts$tests, phi = phi
   )
+  if (!is.null(counts$p) && !is.null(counts$observed)) {
+    test$null.weights <- weights_used(counts$p, test$observed)
+  }
+  test
+}
+
+# The weights of the cells that were tested, in their order.
+weights_used <- function(p, observed) {
+  known <- attr(p, "cells")
+  if (is.null(known)) return(p)
+  c(p, 0)[match(labels_of(observed), known, length(p) + 1L)]
 }
 
 # The counts and weights as the engine takes them, with the labels for the result.
@@ -102,18 +113,11 @@ suspect_y <- function(x, p) {
   if (length(p) >= 20) caution(message)
 }
 
+# The engine matches and judges the labels of the cells.
 labelled_cells <- function(counts, p) {
-  counts$x <- with_labels(counts$x, counts$labels, 1 + isTRUE(counts$in_rows))
-  if (!is.null(p) && sum(dim(p) > 1) <= 1) counts$p <- with_labels(counts$p, labels_of(p))
+  counts$x <- tally(counts$x, counts$labels, if (isTRUE(counts$in_rows)) 2)
+  if (!is.null(p) && sum(dim(p) > 1) <= 1) counts$p <- tally(counts$p, labels_of(p))
   counts
-}
-
-# The engine matches and judges the labels of the cells, which run along dimension `along`.
-with_labels <- function(values, labels, along = 1) {
-  if (is.null(labels)) return(values)
-  if (is.null(dim(values))) dim(values) <- length(values)
-  dimnames(values) <- replace(vector("list", length(dim(values))), along, list(labels))
-  labelled(values)
 }
 
 require_probabilities <- function(counts) {

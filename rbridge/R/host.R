@@ -33,7 +33,8 @@ from_python <- function(bytes) {
     known <- c(theta = 0, `odds ratio` = 1)[as.character(names(fields$estimate))]
     if (length(known) == 1 && !is.na(known)) fields$null.value <- known
   }
-  as_htest(fields, data.name = parts[[3]])
+  if (is.null(fields$p.hat)) return(as_htest(fields, data.name = parts[[3]]))
+  with_transitions(as_htest(fields, statistic = "runs", data.name = parts[[3]]))
 }
 
 # Data for from_r(), or the reason why they are none. Dates and the like go as their numbers.

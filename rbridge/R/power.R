@@ -8,7 +8,7 @@ multinomial_power <- function(n, p, p.true, lambda = 1, penalty = NULL, sig.leve
   )
   cells <- null_and_truths(p, p.true)
   sizes <- recycle(list(n = numbers(n, "n"), `rows of p.true` = seq_len(nrow(cells$true))))
-  true <- with_labels(cells$true, cells$labels, 2)
+  true <- tally(cells$true, cells$labels, 2)
   found <- new.env()
   bounded <- identical(options$method, "bounded") || inherits(method, "exactstats_method") &&
     method$kind == "BoundedMethod"
@@ -32,7 +32,7 @@ multinomial_sample_size <- function(p, p.true, power = 0.8, lambda = 1, penalty 
   )
   cells <- null_and_truths(p, p.true)
   if (nrow(cells$true) != 1) refuse("p.true has ", nrow(cells$true), " rows; pass one alternative")
-  true <- with_labels(array(cells$true), cells$labels)
+  true <- tally(array(cells$true), cells$labels)
   found <- engine("multinomial_sample_size", list(cells$null, true), options)
   title <- fit_title(lambda, penalty, randomized)
   as_sample_size(found, c(cells$shown, sig.level = sig.level), title)
@@ -53,7 +53,7 @@ null_and_truths <- function(p, p.true) {
   in_order <- function(x, names) c(x, 0)[match(union(labels, known), names, length(x) + 1)]
   shown$p <- in_order(shown$p, known)
   if (nrow(true) == 1) shown$p.true <- in_order(shown$p.true, labels)
-  list(null = with_labels(null, known), true = true, labels = labels, shown = shown)
+  list(null = tally(null, known), true = true, labels = labels, shown = shown)
 }
 
 fit_title <- function(lambda, penalty, randomized) {

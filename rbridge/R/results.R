@@ -38,18 +38,27 @@ name_estimates <- function(fields, names, null.value) {
 
 # Unless the engine dropped totals or added cells, the tables are in the form of the caller's own.
 tables_like <- function(fields, like) {
-  cells <- function(x) unlist(if (is.null(dim(x))) names(x) else dimnames(x)[dim(x) > 1])
   found <- fields$expected
-  same <- length(found) == length(like) &&
-    (is.null(attributes(found)) || !any(cells(found) != cells(like), na.rm = TRUE))
-  if (!same) return(fields)
-  if (!is.null(attributes(like))) {
-    for (name in intersect(c("expected", "residuals", "stdres"), names(fields))) {
-      fields[[name]] <- shaped_like(fields[[name]], like)
-    }
+  if (length(found) != length(like)) return(fields)
+  if (!identical(attributes(found), attributes(like))) {
+    if (!same_labels(found, like)) return(fields)
+    shape <- attributes(shaped_like(found, like))
+    for (name in tables_in(fields)) attributes(fields[[name]]) <- shape
   }
   fields$observed <- like
   fields
+}
+
+tables_in <- function(fields) {
+  names(fields)[names(fields) %in% c("observed", "expected", "residuals", "stdres")]
+}
+
+# Labels that the engine made up, for a dimension that has none, do not count.
+same_labels <- function(found, like) {
+  if (is.null(dim(found))) return(!any(names(found) != labels_of(like), na.rm = TRUE))
+  if (is.null(dimnames(like))) return(TRUE)
+  known <- lengths(dimnames(like)) > 0
+  !any(unlist(dimnames(found)[known]) != unlist(dimnames(like)), na.rm = TRUE)
 }
 
 as_htest <- function(fields, title = NULL, statistic = "T", data.name, conf.level = 0.95) {
@@ -114,7 +123,7 @@ as_tests <- function(fields, title = NULL, labels = NULL) {
   if (!is.null(fields$p.bounds)) fields[c("p.low", "p.high")] <- fields$p.bounds
   if (is.null(fields$p.low)) fields$p.low <- fields$p.high <- fields$p.value  # all are exact
   fields[c("p.bounds", "method", "test", "alternative")] <- NULL
-  fields <- fields[order(match(names(fields), details, 0L))]
+  fields <- c(fields[!names(fields) %in% details], fields[details[details %in% names(fields)]])
   short <- lengths(fields) != size
   fields[short] <- lapply(fields[short], rep_len, size)
   rows <- .set_row_names(size)

@@ -42,6 +42,14 @@ labelled_frame <- function(x, name) {
   )
 }
 
+# Bare doubles with the labels of their cells, which run `along` the first dimension or another.
+tally <- function(values, labels, along = NULL) {
+  if (is.null(labels)) return(values)
+  attr(values, "cells") <- enc2utf8(as.character(labels))
+  attr(values, "along") <- along
+  values
+}
+
 parts <- function(kind, ...) `attr<-`(list(...), "kind", kind)
 
 # A list, so that a single label is no scalar.

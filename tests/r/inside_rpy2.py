@@ -104,6 +104,14 @@ def test_results_become_what_r_would_return(r):
         to_htest((1.0, 0.5))
 
 
+def test_results_from_python_keep_their_labels(r):
+    runs = from_r(to_htest(es.runs_test_markov("HHHTTH")))
+    assert runs["statistic"].to_dict() == {"runs": 3}
+    assert runs["transitions"].columns.name == "to"
+    table = from_r(to_htest(es.independence_test([[8, 2], [1, 5]])))
+    assert table["observed"].loc["0", "1"] == 2
+
+
 def test_results_of_every_subject_become_htests(r):
     table = [[8, 2], [1, 5]]
     for result in [

@@ -14,6 +14,22 @@ test_that("saved values print and tidy as they did", {
   }
 })
 
+test_that("results keep the components and the forms that they had", {
+  weights <- function(...) chisquare_exact(...)$null.weights
+  expect_identical(weights(c(7, 1, 2), 3:1), c(3, 2, 1))
+  expect_identical(weights(c(b = 7, a = 1, z = 0), c(a = 2, c = 5, b = 3)), c(3, 2, 0, 5))
+  expect_null(weights(c(a = 7, b = 1)))
+  x <- xtabs(~ cyl + am, mtcars)
+  plain <- as.table(array(as.double(x), dim(x), dimnames(x)))
+  for (form in list(x, ftable(x), as.data.frame(x))) {
+    test <- independence_test(form)
+    expect_identical(test$observed, plain)
+    expect_identical(attributes(test$expected), attributes(plain))
+  }
+  frame <- as.data.frame.matrix(x)
+  expect_identical(independence_test(frame)$observed, as.matrix(frame) + 0)
+})
+
 test_that("saved laws and fits still answer", {
   for (name in names(saved$atoms)) {
     expect_close(unlist(atoms(old[[name]])), unlist(saved$atoms[[name]]))

@@ -82,6 +82,10 @@ class Result(tuple[Any, Any]):
         """The name and levels of each axis of the `_tables`, if they have labels."""
         return []
 
+    def _unlabelled(self) -> Self:
+        """The result, with `_tables` that need not be labelled if that saves time."""
+        return self
+
     def _replace(self, **changes: Any) -> Self:
         if unknown := changes.keys() - set(self._fields):
             raise TypeError(f"{min(unknown)!r} cannot be replaced; use 'statistic' or 'pvalue'")

@@ -20,8 +20,10 @@ _UNLABELLED = {list, tuple, np.ndarray}
 
 def with_labels(name: str, value: Any) -> Any:
     """`value` as a Series or DataFrame, if it holds labels in a form that numpy would lose."""
-    if type(value) in (list, tuple, dict):
+    if type(value) in (list, tuple, dict, Counter):
         return _gathered(name, value)
+    if is_pandas(value, "Series", "DataFrame"):
+        return value
     if isinstance(value, np.ndarray):
         return value if value.dtype.names is None else foreign_frame(value)
     kind = type(value).__name__

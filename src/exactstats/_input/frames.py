@@ -64,6 +64,14 @@ def read_frame(name: str, frame: "pd.DataFrame") -> Any:
     return frame
 
 
+def is_bare(frame: "pd.DataFrame") -> bool:
+    """A quick look: whether a frame holds only numbers, none missing, and no unheaded column."""
+    if frame.empty or _NO_HEADING.fullmatch(str(frame.columns[0])):
+        return False
+    values = frame.to_numpy()
+    return values.dtype.kind in "iu" or (values.dtype.kind == "f" and not np.isnan(values).any())
+
+
 def without_blanks(frame: "pd.DataFrame") -> "pd.DataFrame":
     """The frame without the empty rows and columns that a spreadsheet leaves around a table."""
     empty: Any = frame.isna().to_numpy()

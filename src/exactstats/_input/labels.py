@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -158,7 +159,11 @@ def is_number(label: object) -> bool:
 
 def keys_of(labels: Iterable[Any]) -> list[Any]:
     """The labels as keys of a dict, in which every kind of missing value is None."""
-    return [None if is_missing(label) else plain(label) for label in labels]
+    keys: list[Any] = labels.tolist() if hasattr(labels, "tolist") else list(labels)
+    if set(map(type, keys)) <= {str, int}:
+        return keys
+    keys = [key[0] if isinstance(key, tuple) and len(key) == 1 else key for key in keys]
+    return [None if is_missing(key) else plain(key) for key in keys]
 
 
 def places_of(name: str, labels: Iterable[Any]) -> dict[Any, int]:
@@ -174,7 +179,11 @@ def places_of(name: str, labels: Iterable[Any]) -> dict[Any, int]:
 def loosely(label: object) -> str:
     """A label with no regard to spaces, case, type, Unicode form, a closing full stop, or the
     spelling of a number. Labels look alike if this makes them equal."""
-    text = label.decode("latin-1") if isinstance(label, bytes) else str(label)
+    return _loosely(label.decode("latin-1") if isinstance(label, bytes) else str(label))
+
+
+@lru_cache(1024)
+def _loosely(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     if not text.isascii():
         text = "".join(c for c in text if unicodedata.category(c) != "Cf")  # invisible marks

@@ -19,10 +19,9 @@ def align(counts: Numbers, null: Numbers, axes: tuple[int, ...]) -> tuple[Number
     assert counts.labels is not None and null.labels is not None
     observed, weights, labels = counts.values, null.values, list(counts.labels)
     for axis, (ours, theirs) in enumerate(zip(counts.labels, null.labels, strict=True)):
-        if theirs is None or keys_of(ours) == keys_of(theirs):
-            continue
         if ours is None:
             labels[axis] = theirs
+        if ours is None or theirs is None or keys_of(ours) == keys_of(theirs):
             continue
         seen, known = places_of(counts.name, ours), places_of(null.name, theirs)
         for key, place in seen.items():
@@ -33,16 +32,15 @@ def align(counts: Numbers, null: Numbers, axes: tuple[int, ...]) -> tuple[Number
         observed = _take(observed, [seen.get(key, -1) for key in keys], axis)
         weights = _take(weights, [known.get(key, -1) for key in keys], axis)
         labels[axis] = keys if extra else ours
-    merged = tuple(labels)
-    return replace(counts, values=observed, labels=merged), replace(
-        null, values=weights, labels=None
-    )
+    if observed is not counts.values or any(each is None for each in counts.labels):
+        counts = replace(counts, values=observed, labels=tuple(labels))
+    return counts, replace(null, values=weights, labels=None)
 
 
 def _take(values: Any, places: list[int], axis: int) -> Any:
     """Place -1 takes a zero."""
-    padding = [(0, int(a == axis)) for a in range(values.ndim)]
-    return np.pad(values, padding).take(np.array(places, np.intp), axis)
+    zeros = np.zeros([1 if a == axis else size for a, size in enumerate(values.shape)])
+    return np.concatenate([values, zeros], axis).take(np.array(places, np.intp), axis)
 
 
 def _no_expectation(counts: Numbers, null: str, key: Any, known: Labels) -> Message:

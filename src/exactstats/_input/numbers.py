@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -84,10 +85,22 @@ class Numbers:
             raise ValueError(f"{self.first(missing)}; pass 0 for {what}")
 
 
+@dataclass(slots=True)
+class Tally:
+    """Numbers with the labels of each axis, as they come from R."""
+
+    values: Floats
+    labels: tuple[Labels, ...]
+
+
 def is_pandas(value: object, *classes: str) -> bool:
     """Whether `value` is of one of the named pandas classes, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
+    return "pandas" in sys.modules and isinstance(value, _pandas_classes(classes))
+
+
+@cache
+def _pandas_classes(names: tuple[str, ...]) -> tuple[type, ...]:
+    return tuple(getattr(sys.modules["pandas"], name) for name in names)
 
 
 def library_of(value: object) -> str:
@@ -106,16 +119,18 @@ def unwrap(name: str, value: Any) -> tuple[Array, Bools | None, tuple[Labels, ..
     """Take any container apart into an array of its own dtype, its mask and its labels."""
     if type(value) is np.ndarray:
         return value, None, None
+    if type(value) is Tally:
+        return value.values, None, value.labels
     labels: tuple[Labels, ...] | None = None
     mask = None
+    if type(value) not in (list, dict) and is_pandas(value, "Series", "DataFrame"):
+        return value.to_numpy(), None, tuple(value.axes)
     if isinstance(value, Mapping):
         labels, value = (list(value),), list(value.values())
     elif isinstance(value, ValuesView | Iterator):
         value = list(value)
     elif isinstance(value, Set):
         raise TypeError(f"{name} is a set, which has no order; pass a list or an array")
-    elif is_pandas(value, "Series", "DataFrame"):
-        labels = tuple(value.axes)
     elif isinstance(value, np.ndarray) and isinstance(value, np.ma.MaskedArray):
         mask = np.ma.getmaskarray(value)
     elif type(value).__name__ == "LazyFrame":

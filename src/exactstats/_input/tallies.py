@@ -11,15 +11,16 @@ from exactstats._common.errors import Message, warn
 from exactstats._common.types import Bools
 from exactstats._input.axes import Axis, Layout
 from exactstats._input.columns import named_like_counts
-from exactstats._input.containers import is_tally, with_labels
+from exactstats._input.containers import as_pandas, is_tally, with_labels
 from exactstats._input.frames import (
+    is_bare,
     require_headings,
     warn_of_cases,
     with_row_labels,
     without_blanks,
 )
 from exactstats._input.labels import Factor, keys_of, warn_of_twins
-from exactstats._input.numbers import Labels, Numbers, is_pandas, read_numbers
+from exactstats._input.numbers import Labels, Numbers, Tally, is_pandas, read_numbers
 from exactstats._input.totals import find_totals, has_named_totals, reads_as_total
 
 _TESTS_LOOKED_AT = 100
@@ -65,17 +66,20 @@ def read_observations(name: str, value: Any) -> Numbers:
 
 def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
     """Read numbers of any shape, with whatever labels their container holds."""
-    value = with_labels(name, value)
-    if isinstance(value, dict) and _has_nested_totals(value):
-        import pandas as pd
-
-        value = pd.Series(dict(value))
-    if type(value) in (np.ndarray, list, tuple, dict):
-        return read_numbers(name, value)
-    if is_pandas(value, "DataFrame"):
-        value = _by_row_labels(name, without_blanks(value), may_be_batch)
-    elif is_pandas(value, "Series") and value.index.nlevels == 1 and value.index.hasnans:
-        value = value[value.index.notna() | value.notna()]
+    if type(value) is not Tally:
+        value = with_labels(name, value)
+    if isinstance(value, dict):
+        if isinstance(next(iter(value), None), tuple) and _has_nested_totals(value):
+            value = as_pandas(value)
+    elif type(value) in (np.ndarray, list, tuple, Tally):
+        pass
+    elif is_pandas(value, "DataFrame"):
+        value = _by_row_labels(name, value, may_be_batch)
+    elif is_pandas(value, "Series"):
+        if not is_pandas(value.index, "MultiIndex"):
+            value = value[value.index.notna() | value.notna()] if value.index.hasnans else value
+        elif value.index.nlevels == 1 and not may_be_batch:  # the value_counts() of a frame
+            value = value.set_axis(value.index.get_level_values(0))
     return read_numbers(name, value)
 
 
@@ -89,9 +93,9 @@ def warn_of_variable(counts: Numbers, value: Any, any_repeats: bool = False) -> 
 
     Its values must look like codes, unless `any_repeats` will do.
     """
-    if counts.labels is None or not is_pandas(value, "Series", "DataFrame"):
+    if counts.values.size < 20 or not is_pandas(value, "Series", "DataFrame"):
         return
-    if not 20 <= counts.values.size == len(value) == value.size or value.index.name is not None:
+    if not counts.values.size == len(value) == value.size or value.index.name is not None:
         return
     heading = value.name if value.ndim == 1 else value.columns[0]
     if isinstance(heading, str) and not named_like_counts([heading]):
@@ -100,6 +104,9 @@ def warn_of_variable(counts: Numbers, value: Any, any_repeats: bool = False) -> 
 
 def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
     """A frame whose first column holds labels, under those labels."""
+    if frame.shape[1] > 2 and is_bare(frame):
+        return frame
+    frame = without_blanks(frame)
     require_headings(name, frame)
     if (wide := with_row_labels(frame)) is not None:
         return wide.iloc[:, 0] if wide.shape[1] == 1 else wide
@@ -131,7 +138,7 @@ def without_totals(counts: Numbers, axes: Sequence[int], named_only: bool = Fals
 def cells_kept(counts: Numbers, axes: Sequence[int], named_only: bool = False) -> dict[int, Bools]:
     """For each of these axes that has totals, which of its entries are not totals."""
     values = counts.values
-    nested = counts.labels is not None and is_pandas(counts.labels[0], "MultiIndex")
+    nested = counts.labels is not None and getattr(counts.labels[0], "nlevels", 1) > 1
     by_sums = not named_only and (nested or _has_half(values, axes))
     if not (by_sums or total_labels(counts, axes)) or not values.size:
         return {}
@@ -148,8 +155,11 @@ def cells_kept(counts: Numbers, axes: Sequence[int], named_only: bool = False) -
 
 def total_labels(counts: Numbers, axes: Sequence[int]) -> set[Any]:
     """The labels along these axes that read as totals."""
-    levels = (each for axis in axes for each in _text_levels(counts, axis))
-    return {label for each in levels for label in each if reads_as_total(label)}
+    found: set[Any] = set()
+    for axis in axes:
+        for level in _text_levels(counts, axis):
+            found.update(filter(reads_as_total, level))
+    return found
 
 
 def adds_up(counts: Numbers, axes: Sequence[int]) -> bool:
@@ -215,10 +225,18 @@ def _text_levels(counts: Numbers, axis: int) -> list[list[Any]]:
     index: Any = counts.labels and counts.labels[axis]
     if index is None or isinstance(index, range):
         return []
-    if not is_pandas(index, "Index"):
+    if type(index) is list or not is_pandas(index, "Index"):
         return [list(index)]
     levels = index.remove_unused_levels().levels if index.nlevels > 1 else [index]
     return [level.tolist() for level in levels if level.dtype.kind in "OU"]
+
+
+def _are_distinct(labels: Any) -> bool:
+    return (
+        len({*labels}) == len(labels)
+        if type(labels) is list
+        else getattr(labels, "is_unique", True)
+    )
 
 
 def check_labels(
@@ -231,7 +249,7 @@ def check_labels(
             continue
         for level in _text_levels(counts, axis):
             warn_of_twins(counts.name, level, if_distinct * (axis in cells))
-        if axis in cells and not getattr(labels, "is_unique", True):
+        if axis in cells and not _are_distinct(labels):
             twice = Counter(keys_of(labels)).most_common(1)[0][0]
             warn(
                 f"{counts.name} has the label {twice!r} more than once, and each was taken for a "

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class GoodnessOfFitResult(Result):
     _counts: Counts
     _limit_statistic: Floats | None
     _lower: bool
+    _labelled = True
     _columns = _parameters = ("df",)
     _tables = ("observed", "expected", "residuals", "adjusted_residuals")
 
@@ -121,7 +122,16 @@ class GoodnessOfFitResult(Result):
         return plot_cells(self._counts, ax, confidence_level)
 
     def _axes(self) -> list[tuple[Any, Any]]:
-        return [(index.name, index) for index in getattr(self.observed, "axes", ())]
+        sizes, axes = self._counts.layout.full, self._counts.labels or ()
+        return [
+            (getattr(labels, "name", None), range(size) if labels is None else labels)
+            for size, labels in zip(sizes, axes, strict=False)
+        ]
+
+    def _unlabelled(self) -> Self:
+        if self._counts.labels is None:
+            return self
+        return type(self)(**self.__dict__ | {"_labelled": False})
 
     def _per_cell(self, rows: Floats) -> Any:
         counts = self._counts
@@ -129,7 +139,7 @@ class GoodnessOfFitResult(Result):
         if np.count_nonzero(counts.weights) < counts.weights.size:
             rows[(counts.weights == 0) & (counts.observed == 0)] = math.nan
         values = counts.layout.per_entry(rows)
-        if counts.labels is None:
+        if counts.labels is None or not self._labelled:
             return values
         import pandas as pd
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.results import Result
-from exactstats.r._wire import Labelled
+from exactstats.r._wire import Axis, Labelled
 
 _NAMES = {
     "pvalue": "p.value",
@@ -23,11 +23,15 @@ _ESTIMATES = {"odds_ratio": "odds ratio", "theta_hat": "theta"}
 
 
 def describe(
-    result: Result, estimate: bool = True, confidence_level: float | None = None, order: Any = "F"
+    result: Result,
+    estimate: bool = True,
+    confidence_level: float | None = None,
+    from_python: bool = False,
 ) -> dict[str, Any]:
-    """The components of an ``htest``, or for a batch the columns, raveled in `order`.
+    """The components of an ``htest``, or for a batch the columns.
 
-    `method` is the title. The estimates and their interval cost time, so they are optional.
+    `method` is the title. The estimates and their interval cost time, so they are optional. A
+    result made `from_python` keeps numpy's order of a batch, and pandas' positions as its labels.
     """
     fields = {
         "statistic": result.statistic,
@@ -48,12 +52,12 @@ def describe(
     for name in (*result._columns, *result._details):
         if name not in result._parameters and name not in result._estimates:
             fields[_in_r(name)] = getattr(result, name)
-    if np.ndim(result.pvalue):
-        return _as_columns(fields, np.shape(result.pvalue), order)
+    if not isinstance(result.pvalue, float) and np.ndim(result.pvalue):
+        return _as_columns(fields, np.shape(result.pvalue), "C" if from_python else "F")
     fields["asymptotic.p.value"] = result.asymptotic_pvalue
-    axes = [_axis(*axis) for axis in result._axes()]
+    axes, bare = tuple(_axis(*each, from_python) for each in result._axes()), result._unlabelled()
     for name in result._tables:
-        fields[_in_r(name)] = Labelled(np.asarray(getattr(result, name)), axes)
+        fields[_in_r(name)] = Labelled(np.asarray(getattr(bare, name)), axes)
     return fields
 
 
@@ -91,30 +95,30 @@ def _as_columns(fields: dict[str, Any], shape: tuple[int, ...], order: Any) -> d
             columns[name] = _once_if_constant(columns[name])
     if isinstance(columns["p.method"], str) and columns["p.method"] == "exact":
         del columns["p.low"], columns["p.high"]  # both are the p-value
-    return {
-        name: np.broadcast_to(value, shape).ravel(order) if np.ndim(value) else value
-        for name, value in columns.items()
-        if value is not None and np.ndim(value) <= len(shape)
-    }
+    kept: dict[str, Any] = {}
+    for name, value in columns.items():
+        if isinstance(value, (str, int, float)):
+            kept[name] = value
+        elif value is not None and (array := np.asarray(value)).ndim <= len(shape):
+            spread = array if array.shape == shape else np.broadcast_to(array, shape)
+            kept[name] = spread.ravel(order)
+    return kept
 
 
 def _once_if_constant(values: Any) -> Any:
-    flat = np.ravel(values)
+    if not isinstance(values, np.ndarray):
+        return values
+    flat = values.ravel()
     words = flat.view(np.uint32) if flat.dtype.kind == "U" else flat  # far quicker than strings
     step = flat.itemsize // words.itemsize
     return flat[0].item() if flat.size and (words[step:] == words[:-step]).all() else values
 
 
-def _axis(name: Any, levels: Iterable[Any]) -> tuple[str, list[str] | None]:
+def _axis(name: Any, levels: Iterable[Any], as_labels: bool = False) -> Axis:
     """An axis without a name whose levels are 0, 1, 2, ... has only positions."""
-    levels = list(levels)
-    if isinstance(name, str):
-        return name, _texts(levels)
-    return "", None if levels == list(range(len(levels))) else _texts(levels)
-
-
-def _texts(labels: Iterable[Any]) -> list[str]:
-    return [str(label) for label in labels]
+    levels, named = list(levels), isinstance(name, str)
+    positions = not (named or as_labels) and levels == list(range(len(levels)))
+    return name if named else "", None if positions else tuple(map(str, levels))
 
 
 def test_labels(result: Result) -> Any:
@@ -136,6 +140,6 @@ def cells(result: Any, **wishes: Any) -> dict[str, Any]:
     index = [table.index.get_level_values(k) for k in range(table.index.nlevels)]
     return {
         "axes": [level.name if isinstance(level.name, str) else "" for level in index],
-        "index": [np.array(_texts(level), object) for level in index],
+        "index": [np.array(list(map(str, level)), object) for level in index],
         "columns": {_in_r(str(name)): column.to_numpy() for name, column in table.items()},
     }

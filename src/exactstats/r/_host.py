@@ -83,7 +83,7 @@ def to_htest(result: Any, data_name: str = "data") -> Any:
 
     if not isinstance(result, Result):
         raise TypeError(f"result is a {type(result).__name__}; pass what a test returned")
-    fields = describe(result, confidence_level=0.95, order="C")
+    fields = describe(result, confidence_level=0.95, from_python=True)
     described = encode([fields, test_labels(result), str(data_name)])
     found = package()["from_python"](_raw(described))
     from rpy2 import robjects

@@ -21,9 +21,11 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.types import Array
+from exactstats._input.numbers import Tally
 from exactstats.r._labelled import build
 
 Bytes = bytes | bytearray | memoryview
+Axis = tuple[str, tuple[str, ...] | None]
 
 _SYMBOL, _PAIR, _TEXT, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
 _RAW, _NULL, _REFERENCE = 24, 254, 255
@@ -41,7 +43,7 @@ class Labelled:
     """An array for R, with the name and levels of each axis. Positions have no levels."""
 
     values: Array
-    axes: list[tuple[str, list[str] | None]]
+    axes: tuple[Axis, ...]
 
 
 def decode(data: Bytes) -> Any:
@@ -49,7 +51,8 @@ def decode(data: Bytes) -> Any:
 
     A vector of length one without dimensions becomes a scalar, and a whole one an int. Other
     numbers become arrays of doubles, with NaN for NA. A list with names becomes a dict, or if
-    it has a `kind`, the labelled data of which it holds the parts.
+    it has a `kind`, the labelled data of which it holds the parts. Numbers whose `cells` have
+    labels become a `Tally`.
     """
     return _read(data, len(_START), [])[0]
 
@@ -84,7 +87,13 @@ def _read(data: Bytes, at: int, symbols: list[str]) -> tuple[Any, int]:
             items = dict(zip(_listed(attributes["names"]), value, strict=True))
             return build(attributes["kind"], **items) if "kind" in attributes else items, at
         if "dim" in attributes:
-            return np.reshape(value, [int(n) for n in np.ravel(attributes["dim"])], order="F"), at
+            value = np.reshape(value, [int(n) for n in np.ravel(attributes["dim"])], order="F")
+        if "cells" in attributes:
+            axes: list[Any] = list(map(range, value.shape))
+            axes[attributes.get("along", 1) - 1] = _listed(attributes["cells"])
+            return Tally(value, tuple(axes)), at
+        if "dim" in attributes:
+            return value, at
     if size != 1 or kind == _LIST:
         return value, at
     return value[0] if kind == _STRINGS else _scalar(value.item(), kind), at
@@ -146,7 +155,7 @@ def _write(value: Any, parts: list[Any]) -> None:
     elif value is None:
         parts.append(_END)
     elif isinstance(value, Labelled):
-        _write_array(value.values, parts, _labels(value))
+        _write_array(value.values, parts, _labels(value.values.shape, value.axes))
     else:
         _write_array(np.asarray(value), parts)
 
@@ -170,9 +179,9 @@ def _write_array(array: Array, parts: list[Any], attributes: bytes = b"") -> Non
         parts += attributes, _END
 
 
-def _labels(table: Labelled) -> bytes:
+@lru_cache(1)  # the tables of a result share their axes
+def _labels(shape: tuple[int, ...], axes: tuple[Axis, ...]) -> bytes:
     """The names of a vector, or the dimnames of an array, if the axes fit it."""
-    shape, axes = table.values.shape, table.axes
     if len(axes) != len(shape) or all(levels is None for _, levels in axes):
         return b""
     if any(levels and len(levels) != size for (_, levels), size in zip(axes, shape, strict=True)):
