@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "_input": {"_input", "_common"},
     "multinomial": {"multinomial", *SHARED},
     "estimated": {"estimated", "multinomial", *SHARED},
-    "tables": {"tables", "loglinear", *SHARED},  # independence_test returns a log-linear result
+    "tables": {"tables", "loglinear", *SHARED},  # on demand: fits, and more than two axes
     "runs": {"runs", *SHARED},
     "loglinear": {"loglinear", "tables", "multinomial.support", *SHARED},
 }

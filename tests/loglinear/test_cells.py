@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
@@ -30,9 +31,19 @@ def test_adjusted_residuals_are_those_of_the_glm(null, exposed):
     fit = glm(formula(null), long_frame(SPARSE), exposure=exposure)
     wanted = fit.get_influence().resid_studentized
     assert cells.adjusted_residual.to_numpy() == pytest.approx(wanted, rel=1e-7, abs=1e-9)
+    if null == CONDITIONAL and not exposed:  # each stratum's two rows have the same tests
+        cells = cells.xs(1, level=1)
     assert cells.adjusted_pvalue.tolist() == close(
         list(multipletests(cells.pvalue, method="holm")[1])
     )
+
+
+def test_two_counts_that_fix_each_other_are_one_test():
+    rows = [[9, 1], [5, 5], [6, 4], [0, 10]]
+    fit = sm.GLM(rows, np.vander(range(4), 2), sm.families.Binomial()).fit()
+    for result in (penalized_loglinear_test(fit), penalized_loglinear_test([[0], [1]], data=rows)):
+        cells = result.cells("bonferroni")
+        assert cells.adjusted_pvalue.tolist() == close(list(np.minimum(4 * cells.pvalue, 1)))
 
 
 def test_conditional_independence_has_exact_cell_tests():

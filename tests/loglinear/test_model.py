@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from exactstats import PenalizedLogLinear
 from tests.loglinear.cases import NO_THREE_WAY, SPARSE, formula, glm, long_frame, random_table
-from tests.support import close, read_json
+from tests.support import close, read_json, run_python
 
 FRAME = long_frame(SPARSE).assign(t=np.arange(18) % 5 + 1.0)
 
@@ -121,6 +121,17 @@ def test_formulas_see_the_callers_names_and_results_pickle():
     fit = PenalizedLogLinear.from_formula("n ~ a + b", FRAME.astype({"n": "Int64"})).fit()
     copy = pickle.loads(pickle.dumps(fit))
     pd.testing.assert_series_equal(copy.predict(FRAME), fit.fittedvalues)
+
+
+def test_a_formula_fit_loads_at_the_top_of_a_script(tmp_path):
+    fit = PenalizedLogLinear.from_formula("n ~ a + np.log(t)", FRAME).fit()
+    fit.save(tmp_path / "fit")
+    script = f"""
+import pickle, numpy as np
+fit = pickle.load(open({str(tmp_path / "fit")!r}, "rb"))
+print(fit.predict(fit.model.data.frame).iloc[0])
+"""
+    assert float(run_python(script)) == close(fit.fittedvalues.iloc[0])
 
 
 def test_refusals():

@@ -83,7 +83,7 @@ class TestKnownValues:
 
     def test_gross_misfits_past_the_engines(self):
         with pytest.warns(es.ApproximationWarning, match="from a sample"):
-            assert es.independence_test(2 * np.eye(70)).at_floor
+            assert es.fisher_exact(2 * np.eye(70)).at_floor
         table = np.full((6, 6), 60)
         table[0, 0] = 0
         found = es.independence_test(table, lambda_=-1)
@@ -140,8 +140,7 @@ class TestSampling:
         def cases():
             return rng.choice(600, 5000, p=shares / shares.sum())
 
-        with pytest.warns(es.ApproximationWarning, match="from a sample"):
-            found = es.independence_test(cases(), cases())
+        found = es.independence_test(cases(), cases())
         assert (found.method, found.n_resamples) == ("monte-carlo", 9999)
         method, pvalues = stats.MonteCarloMethod(19, rng=2), []
         for _ in range(30):
@@ -363,7 +362,7 @@ class TestResults:
         script = f"""
 import sys, exactstats
 exactstats.independence_test({SMALL})
-print([m for m in sys.modules if m.endswith(("fitting", "pandas", "scipy.stats"))])
+print([m for m in sys.modules if m.endswith(("loglinear", "pandas", "scipy.stats"))])
 """
         assert run_python(script).strip() == "[]"
 

@@ -141,6 +141,18 @@ class PenalizedLogLinear(Model):  # type: ignore[misc]
             )
         return model
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"data": (type(self.data), self.data.__getstate__())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """statsmodels looks for a formula's names two frames above its own, and fails if the
+        stack is not that deep. From here, that frame is the one that loads the pickle."""
+        self.__dict__.update(state)
+        if isinstance(state["data"], tuple):
+            kind, fields = state["data"]
+            self.data = kind.__new__(kind)
+            self.data.__setstate__(fields)
+
     def _get_init_kwds(self) -> dict[str, Any]:
         exposure = None if self.exposure is None else np.exp(self.exposure)
         return {**super()._get_init_kwds(), "exposure": exposure}

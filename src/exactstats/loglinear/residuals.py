@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from exactstats._common.errors import TooLargeError
-from exactstats._common.types import Floats
+from exactstats._common.types import Floats, Ints
 from exactstats._input.tables import Table
 from exactstats.loglinear.designs import BinomialDesign, MarginDesign
 from exactstats.loglinear.fitting import Fit
@@ -20,21 +20,21 @@ from exactstats.tables.cells import cell_pvalues
 _FIXED = 1 - 1e-9  # a leverage above this belongs to a cell that the statistics fix
 
 
-def cell_tests(table: Table, fit: Fit) -> tuple[Floats, Floats]:
-    """Each cell's adjusted residual and two-sided p-value, or NaN if it cannot vary."""
+def cell_tests(table: Table, fit: Fit) -> tuple[Floats, Floats, Ints]:
+    """Each cell's adjusted residual and two-sided p-value, or NaN if it cannot vary; and the cell
+    that stands for its test, which is another where two counts fix each other."""
     leverage, means = _leverages(table, fit), fit.likeliest
     residuals = (table.counts - means) / np.sqrt(means * (1 - leverage))
-    design = fit.design.on(fit.face)
-    if isinstance(design, BinomialDesign):  # a pattern is one test, and its rarer outcome the guide
-        rarer = np.repeat(means.reshape(-1, 2).argmin(axis=1) + np.arange(0, len(means), 2), 2)
-        return residuals, _approximate_pvalues(table.counts, means, leverage)[rarer]
+    design, first = fit.design.on(fit.face), np.arange(len(means))
+    if isinstance(design, BinomialDesign):  # a pattern's rarer outcome is the better guide
+        first = np.repeat(means.reshape(-1, 2).argmin(axis=1) + first[::2], 2)
     if not (isinstance(design, MarginDesign) and design.strata and np.ptp(table.offsets) == 0):
-        return residuals, _approximate_pvalues(table.counts, means, leverage)
-    pvalues = np.full(len(means), math.nan)
-    on_face = np.flatnonzero(fit.face)
+        return residuals, _approximate_pvalues(table.counts, means, leverage)[first], first
+    pvalues, on_face = np.full(len(means), math.nan), np.flatnonzero(fit.face)
     for places in (on_face[cells] for cells in design.strata):
         pvalues[places] = cell_pvalues(table.counts[places])
-    return residuals, pvalues
+        first[places] = places[tuple(slice(1 if size == 2 else size) for size in places.shape)]
+    return residuals, pvalues, first
 
 
 def _leverages(table: Table, fit: Fit) -> Floats:

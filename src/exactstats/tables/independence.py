@@ -1,7 +1,7 @@
 """The test of independence in a contingency table."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._engines.network.summaries import DF, DIVERGENCE, LOG_PROBABILITY
 from exactstats._input.crosstabs import Crosstab, read_table
-from exactstats.loglinear.results import LogLinearResult
 from exactstats.tables.result import TableResult
 from exactstats.tables.two_way import METHODS, Options, pvalue_of, pvalues_of
+
+if TYPE_CHECKING:
+    from exactstats.loglinear.results import LogLinearResult
 
 
 def independence_test(
@@ -27,7 +29,7 @@ def independence_test(
     method: Method = "auto",
     workers: Workers = 1,
     progress: bool | None = None,
-) -> LogLinearResult:
+) -> "TableResult | LogLinearResult":
     """Test that the rows and columns of a contingency table are independent, given their totals.
 
     Parameters
@@ -46,7 +48,7 @@ def independence_test(
     method : str, ExactMethod, BoundedMethod, MonteCarloMethod or ParametricBootstrap
         "exact", "bounded" (two axes only), "monte-carlo", "bootstrap" or "asymptotic". "auto"
         takes the first that fits about a second of work, of: exact; bounds within 1%; the limit,
-        if every expected count is over 1,000; and a sample, with a warning.
+        if every expected count is over 1,000; and a sample, which holds the level.
     workers : int or callable
         Threads for sampling, -1 for all, or a callable like ``map``.
     progress : bool, optional
@@ -85,7 +87,7 @@ def independence_test(
             return fitted
         return TableResult(**fields_of(fitted), **held(found, lambda_), _title=title)
     plan = read_method(method, (*METHODS, "bootstrap"))
-    options = Options(statistic, plan, read_workers(workers), read_progress(progress))
+    options = Options(statistic, plan, read_workers(workers), read_progress(progress), quiet=True)
     fields, log_probability = two_way_fields(found, options, lambda_)
     shown = math.exp(log_probability) if statistic.by_probability else fields["_divergence"]
     return TableResult(shown, **fields, _title=title)

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from exactstats._common.arguments import SIDES
+from exactstats._common.model_result import ModelResult
 from exactstats._common.statistics import PROBABILITY
 from exactstats._common.types import Floats
 from exactstats._engines.network.summaries import DIVERGENCE, summarise
 from exactstats._input.axes import shaped
 from exactstats._input.crosstabs import Crosstab
-from exactstats.loglinear.results import LogLinearResult
 from exactstats.tables import cells
 from exactstats.tables.two_way import limits
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
     from exactstats.loglinear.model import PenalizedLogLinearResults
+    from exactstats.loglinear.results import LogLinearResult
 
 
-class TableResult(LogLinearResult):
+class TableResult(ModelResult):
     """A test of independence: a tuple ``(statistic, pvalue)`` with further fields.
 
     Attributes
@@ -46,8 +46,6 @@ class TableResult(LogLinearResult):
     _down: int  # so many of the table's axes make its rows; 0 if all are mutually independent
     _divergence: Any  # the statistic whose limit is chi-square
     _lambda: float | str
-
-    _tables = ("observed", "expected", "residuals", "adjusted_residuals")
 
     @property
     def _estimates(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -114,10 +112,8 @@ class TableResult(LogLinearResult):
         margins = [names[:down], names[down:]] if down else [[name] for name in names]
         return "".join(f"[{', '.join(margin)}]" for margin in margins if margin)
 
-    @property
-    def axes(self) -> dict[Hashable, list[Any]]:
-        """The table's axes in order, each with its levels."""
-        return dict(zip(self._names, map(list, self._levels), strict=True))
+    def _axes(self) -> list[tuple[Any, Any]]:
+        return list(zip(self._names, self._levels, strict=True))
 
     @property
     def observed(self) -> Floats:
@@ -170,89 +166,26 @@ class TableResult(LogLinearResult):
             )
         return self._matrices
 
-    def cells(self, adjust: str | None = "holm") -> "pd.DataFrame":
-        """Say which cells deviate from independence.
-
-        Parameters
-        ----------
-        adjust : str or None
-            How the p-values of a table's cells are adjusted for their number: "holm",
-            "bonferroni", "fdr_bh" or another of statsmodels' names, or None.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row a cell: ``observed``, ``expected``, ``expected_full`` (the counts again),
-            Pearson's ``residual``, ``adjusted_residual``, ``pvalue`` and ``adjusted_pvalue``. The
-            p-value is Fisher's exact one, for the cell's row and column against all the others.
-        """
+    def _cell_frame(self, adjust: str | None) -> "tuple[list[Floats], pd.Index[Any]]":
         import pandas as pd
 
         if not self._down:
-            return self._fitted.cells(adjust)
-        pvalues, adjusted = self._cell_pvalues(adjust)
-        columns = {
-            "observed": self._counts,
-            "expected": self.expected,
-            "expected_full": self._counts,
-            "residual": self.residuals,
-            "adjusted_residual": self.adjusted_residuals,
-            "pvalue": pvalues,
-            "adjusted_pvalue": adjusted,
-        }
+            return self._fitted._cell_frame(adjust)
+        counts, pvalues = self._counts, cells.cell_pvalues(self._matrices)
+        columns = [counts, self.expected, counts, self.residuals, self.adjusted_residuals, pvalues]
         batch = [range(size) for size in self._batch] if self._labels is None else [self._labels]
         levels = [pd.Index(list(each), tupleize_cols=False) for each in (*batch, *self._levels)]
-        codes = np.indices(self._counts.shape).reshape(len(levels), -1)
+        codes = np.indices(counts.shape).reshape(len(levels), -1)
         index = pd.MultiIndex(levels, list(codes), names=[*[None] * len(batch), *self._names])
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+        return [*columns, cells.adjusted_pvalues(pvalues, adjust)], index
 
-    def _cell_pvalues(self, adjust: str | None) -> tuple[Floats, Floats]:
-        pvalues = cells.cell_pvalues(self._matrices)
-        return pvalues, cells.adjusted_pvalues(pvalues, adjust)
-
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        rows: Sequence[Any] | None = None,
-        alpha: float = 0.05,
-        adjust: str | None = "holm",
-    ) -> "Axes":
-        """Draw the table, coloured by Pearson's residuals, with the deviating cells outlined.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
-        rows : list of axis names or positions, optional
-            The axes that run down the plot. By default, the table's rows.
-        alpha, adjust
-            A cell is outlined if its ``adjusted_pvalue`` in `cells` is at most `alpha`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            Red cells hold more than expected, and blue ones fewer.
-        """
-        from exactstats._common.residual_plot import plot_residuals
-
+    def _plotted(self, adjust: str | None) -> tuple[Floats, Floats, Floats, str, Any]:
         self._require_one("plot")
-        if self._down:
-            pvalues = self._cell_pvalues(adjust)[1]
-        else:
-            pvalues = self.cells(adjust)["adjusted_pvalue"].to_numpy()
-        return plot_residuals(
-            ax,
-            self._counts,
-            self.residuals,
-            self._names,
-            self._levels,
-            pvalues.reshape(self._counts.shape),
-            null="independence",
-            alpha=alpha,
-            adjust=adjust,
-            rows=range(self._down) if rows is None and self._down else rows,
-        )
+        if not self._down:
+            return self._fitted._plotted(adjust)
+        pvalues = cells.adjusted_pvalues(cells.cell_pvalues(self._matrices), adjust)
+        pvalues = pvalues.reshape(self._counts.shape)
+        return self._counts, self.residuals, pvalues, "independence", range(self._down)
 
     def _require_one(self, what: str) -> None:
         if self._batch:
@@ -260,7 +193,7 @@ class TableResult(LogLinearResult):
             raise ValueError(f"{cause}; test that table alone")
 
     @cached_property
-    def _fitted(self) -> LogLinearResult:
+    def _fitted(self) -> "LogLinearResult":
         """The same test as a log-linear model."""
         from exactstats.loglinear.nested import fitted_independence
 
@@ -281,7 +214,7 @@ class TableResult(LogLinearResult):
 
     def _lines(self) -> dict[str, str]:
         lines = super()._lines()
-        del lines["null"], lines["full"], lines["deviance"]
+        del lines["deviance"]
         named = self._names != tuple(range(len(self._names)))
         table = " x ".join(map(str, self._shape)) + f", n = {self._counts.sum():,.12g}"
         lines = {"table": f"{self.null_model}, {table}" if named else table} | lines

@@ -36,6 +36,8 @@ class Options(NamedTuple):
     """1 or -1 for a one-sided test of a 2 x 2 table, that its first cell is large or small."""
     yates: bool = False
     """Whether the limit is corrected for continuity."""
+    quiet: bool = False
+    """Whether a sample goes without a warning."""
 
 
 @dataclass
@@ -155,7 +157,7 @@ def pvalue_of(counts: Floats, options: Options) -> tuple[dict[str, Any], list[fl
     summary = summarise(counts[None], options.statistic.spec, options.yates).ravel().tolist()
     table = TwoWay(counts, options, *summary)
     found, caveat = climb(LADDER, table, options.plan, options.workers, options.progress)
-    if caveat:
+    if caveat and not (options.quiet and found.n_resamples):
         warn_of([caveat])
     return found.fields(), summary
 
