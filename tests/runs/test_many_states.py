@@ -15,7 +15,11 @@ from exactstats import (
     TooLargeError,
     runs_test_markov,
 )
+from exactstats._common.ladder import climb
+from exactstats._common.methods import Plan
 from exactstats._engines.sequences import insertion
+from exactstats.runs import many_states
+from exactstats.runs.options import STEPS
 from tests.oracles import sequences as oracle
 from tests.support import close, read_json, run_python
 
@@ -211,3 +215,12 @@ def test_a_first_small_test_imports_no_scipy():
         "print(sorted({'scipy', 'pandas', 'numba'} & set(sys.modules)))"
     )
     assert run_python(script).strip() == "[]"
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_a_smaller_bound_replaces_the_floor_of_a_sample(alternative):
+    outcome = many_states.Outcome((500, 500, 500), 865, STEPS[alternative])
+    exact = climb(many_states.LADDER, outcome, Plan("exact")).value
+    found, caveat = climb(many_states.LADDER[2:], outcome, Plan())
+    assert (found.method, "upper bound" in caveat) == ("bounded", True)
+    assert exact.pvalue < found.pvalue < 1e-4

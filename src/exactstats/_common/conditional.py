@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from exactstats._common.budget import Budget, Declined
 from exactstats._common.ladder import LAST_EFFORT, Answer, Engine
-from exactstats._common.methods import AMPLE
-from exactstats._common.pvalues import PValue, is_floor
+from exactstats._common.methods import AMPLE, FEWEST_DRAWS
+from exactstats._common.pvalues import PValue
 
 Problem = TypeVar("Problem")
 
@@ -42,7 +42,7 @@ def later_rungs(
 
     def sampled(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
         found, plan = sample(problem, budget), budget.plan
-        if crude_bounds and plan.auto and is_floor(found.pvalue, found.n_resamples):
+        if crude_bounds and plan.auto and found.low == 0:  # no draw hit, on one side or on two
             with suppress(Declined):
                 low, high = crude_bounds(problem, replace(budget, spent=0.0))
                 if high < found.logpvalue:
@@ -50,9 +50,13 @@ def later_rungs(
                     return Answer(PValue.bounded(low, high, high), "" if tight else _BOUND)
         return found
 
+    def fewest(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
+        plan = replace(budget.plan, n_resamples=min(budget.plan.n_resamples, FEWEST_DRAWS))
+        return sampled(problem, replace(budget, plan=plan))
+
     return (
         Engine("asymptotic", in_the_limit, too_sparse, named=False),
         Engine("monte-carlo", sampled, caveat=_SAMPLED),
-        Engine("monte-carlo", sampled, caveat=_SAMPLED, effort=LAST_EFFORT, named=False),
+        Engine("monte-carlo", fewest, caveat=_SAMPLED, effort=LAST_EFFORT, named=False),
         Engine("asymptotic", in_the_limit, caveat=_LIMIT),
     )

@@ -71,7 +71,7 @@ def _chernoff(outcome: Outcome) -> tuple[float, float]:
     bound, slack = min(
         insertion.log_tail_bound(sizes, copies, outcome.repeats, -step) for step in outcome.steps
     )
-    guess = 1.05 * (bound - slack) - math.log(sum(outcome.counts))
+    guess = 1.1 * (bound - slack) - math.log(sum(outcome.counts))
     return bound + math.log(len(outcome.steps)), guess
 
 
