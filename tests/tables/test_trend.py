@@ -1,11 +1,12 @@
 """trend_test: scores, sides, sizes and methods."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import MonteCarloMethod, mannwhitneyu, spearmanr
+from scipy.stats import MonteCarloMethod, mannwhitneyu, pearsonr, spearmanr
 from statsmodels.stats.contingency_tables import Table
 
 import exactstats as es
@@ -160,3 +161,31 @@ def test_the_cells_are_those_of_the_test_of_independence():
 def test_events_and_trials_are_not_taken_for_cases_in_silence():
     with pytest.warns(UserWarning, match="labels of 3 cases"):
         es.trend_test([15, 10, 5], [30, 31, 29])
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_shuffled_cases_agree_with_every_permutation(alternative):
+    x, y = np.array([0.3, 0.3, 1.7, 2.9, 4.1, 9.5, 11]), np.array([2.5, 7.1, 0.2, 3.3, 1, 1, 0.4])
+    sums = np.array(list(permutations(y))) @ (x - x.mean())
+    own = y @ (x - x.mean())
+    right = np.mean(sums <= own + 1e-9 if alternative == "less" else abs(sums) >= abs(own) - 1e-9)
+    method = MonteCarloMethod(n_resamples=100_000, rng=1)
+    low, high = es.trend_test(x, y, alternative=alternative, method=method).pvalue_bounds
+    assert low < right < high
+
+
+def test_continuous_scores_are_sampled():
+    x, y = np.random.default_rng(0).normal(size=(2, 1500))
+    with pytest.warns(es.ApproximationWarning, match="from a sample"):
+        result = es.trend_test(x, y)
+    assert result.n_resamples == 9999
+    assert result.pvalue_bounds[0] < pearsonr(x, y).pvalue < result.pvalue_bounds[1]
+
+
+@pytest.mark.parametrize(("n", "rows"), [(20, np.sin), (24, np.abs), (64, lambda k: k % 2)])
+def test_hopeless_work_is_declined_before_any_is_done(n, rows):
+    k, budget = np.arange(1.0 * n), Budget(Plan("exact"), 1e12)
+    problem = linear.Trend.of(np.eye(n), rows(k), k if rows is np.abs else np.cos(k), "two-sided")
+    with pytest.raises(es.TooLargeError):
+        linear._by_network(problem, budget)
+    assert budget.spent == 0

@@ -21,7 +21,7 @@ from exactstats._common.conditional import later_rungs
 from exactstats._common.groups import ranges
 from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
-from exactstats._common.sampling import sampled_pvalue
+from exactstats._common.sampling import Sampler, sampled_pvalue
 from exactstats._common.statistics import PROBABILITY, log_weight
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.fibres.margins import Margins
@@ -34,6 +34,8 @@ from exactstats._engines.urns.tails import Cut, Sum, pooled
 
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
+_SUM_WORK, _SUM_BYTES = 300.0, 48.0  # tuning: both ends hold such sums, level after level
+_CASE_WORK = 15.0  # tuning: to shuffle one case
 _SEARCH_STEPS = 200
 
 
@@ -78,10 +80,8 @@ class Trend:
     @cached_property
     def spread(self) -> float:
         """The standard deviation of T."""
-        n, product = self.margins.totals[0], 1.0
-        for scores, (totals,) in zip((self.u, self.v), self.margins, strict=True):
-            product *= totals @ np.square(scores - totals @ scores / n)
-        return math.sqrt(product / (n - 1))
+        (rows,), (columns,) = self.margins
+        return math.sqrt(_squares(self.u, rows) * _squares(self.v, columns) / (rows.sum() - 1))
 
     @cached_property
     def z(self) -> float:
@@ -194,7 +194,41 @@ def _ways_to_fill(total: int, limits: Ints, last: int, budget: Budget) -> Ints:
     return np.column_stack([counts, left])
 
 
+def _partial_sums(problem: Trend) -> float:
+    """A forecast, which errs low, of what the network holds once it has the narrower half of the
+    columns: a sum for each way to fill them, or on a grid for each node and likely score."""
+    (rows,), (columns,), (n,) = *problem.margins, problem.margins.totals
+    narrow = columns.argsort(kind="stable")[: max(len(columns) // 2 - 2, 0)]
+    if not len(narrow):
+        return 1.0
+    half, u, v = columns[narrow], problem.u, problem.v[narrow]
+    log_sums = _entropy(rows, np.append(half, n - half.sum()))
+    if not ((u % 1).any() or (v % 1).any()):
+        log_nodes = _entropy(rows, np.array([half.sum(), n - half.sum()]))
+        variance = _squares(u, rows) * _squares(v, half) / n
+        log_sums = min(log_sums, log_nodes + math.log1p(variance) / 2)
+    return math.exp(min(log_sums, 100))
+
+
+def _entropy(rows: Floats, columns: Floats) -> float:
+    """About minus the log chance of a typical table. At the expected counts the factorials' terms
+    ``x log x - x`` cancel; but under a mean of 1, log x! is 0 and not Stirling's."""
+    n = rows.sum(keepdims=True)
+    means = np.outer(rows, columns / n)
+    dense, sparse = means[means >= 1], means[means < 1]
+    cells = float(sparse @ (1 - np.log(sparse)) + np.log(2 * math.pi * dense).sum() / 2)
+    return cells + log_weight(rows, rows) + log_weight(columns, columns) - log_weight(n, n)
+
+
+def _squares(scores: Floats, totals: Floats) -> float:
+    """The cases' sum of squares about their mean score."""
+    return float(totals @ np.square(scores - totals @ scores / totals.sum()))
+
+
 def _by_network(problem: Trend, budget: Budget) -> PValue:
+    sums = _partial_sums(problem)
+    budget.require(_SUM_WORK * sums, _SUM_BYTES * sums, "the network")
+
     def tail(stages: Stages) -> Tail:
         found = exact_tail(stages, budget)
         beyond = 2 * found.midpvalue - found.pvalue
@@ -277,14 +311,32 @@ def _chernoff(problem: Trend, side: int, t: float, budget: Budget) -> float:
 
 
 def _sampled(problem: Trend, budget: Budget) -> PValue:
-    margins = problem.margins
-    return sampled_pvalue(partial(_hits, problem), budget, margins.draw_work(), margins.entries)
+    """Draw tables; or where the cells outnumber the cases, shuffle the cases' scores."""
+    margins, n = problem.margins, int(problem.margins.totals[0])
+    if _CASE_WORK * n < margins.draw_work():
+        (rows,), (columns,) = (each.astype(np.int64) for each in margins)
+        draw = partial(_shuffled, problem.u, problem.v, rows, columns)
+        each, entries = _CASE_WORK * n, n
+    else:
+        draw = partial(_drawn, problem.u, problem.v, margins)
+        each, entries = margins.draw_work(), margins.entries
+    return sampled_pvalue(partial(_hits, draw, problem.tails, problem.slack), budget, each, entries)
 
 
-def _hits(problem: Trend, rng: "np.random.Generator", size: int) -> int:
-    drawn = problem.margins.draw(rng, size)[:, 0] @ problem.v @ problem.u
-    extreme = [side * (drawn - t) >= -problem.slack for side, t in problem.tails]
-    return int(np.count_nonzero(np.any(extreme, axis=0)))
+def _shuffled(u: Floats, v: Floats, rows: Ints, columns: Ints, rng: Any, size: int) -> Floats:
+    decks = np.tile(v.repeat(columns), (size, 1))
+    return np.asarray(rng.permuted(decks, axis=1, out=decks) @ u.repeat(rows))
+
+
+def _drawn(u: Floats, v: Floats, margins: Margins, rng: Any, size: int) -> Floats:
+    return margins.draw(rng, size)[:, 0] @ v @ u
+
+
+def _hits(
+    draw: Sampler[Floats], tails: list[tuple[int, float]], slack: float, rng: Any, size: int
+) -> int:
+    drawn = draw(rng, size)
+    return int(np.count_nonzero(np.any([side * (drawn - t) >= -slack for side, t in tails], 0)))
 
 
 LADDER: tuple[Engine[Trend, PValue], ...] = (
