@@ -14,6 +14,7 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 import exactstats as es
 from exactstats._common.budget import Budget
+from exactstats._common.ladder import climb
 from exactstats._common.methods import Plan
 from exactstats.tables import association, homogeneity
 from tests.oracles import strata as enumeration
@@ -305,3 +306,17 @@ def test_the_forest_plot_has_a_line_for_each_odds_ratio():
     ax = es.stratified_test(tables, test="homogeneity").plot()
     ax.figure.canvas.draw()
     assert [tick.get_text() for tick in ax.get_yticklabels()] == [r"\$5_\$10", "c", "common"]
+
+
+def test_many_small_strata_are_ample_together():
+    strata = np.random.default_rng(0).poisson(1, (6000, 3, 3))
+    assert es.stratified_test(strata, strata_axis=0).method == "asymptotic"
+    strata = np.tile([[1.0, 1, 1], [1, 1, 1], [0, 0, 0]], (6000, 1, 1))
+    strata[0, 2] = 1  # two degrees of freedom rest on three cases
+    assert association.Association(strata, "two-sided", False).least_expected() == close(1)
+
+
+def test_the_last_effort_takes_the_fewest_draws():
+    problem = association.Association(np.ones((3, 4, 4)), "two-sided", False)
+    found = climb(association.LADDER, problem, Plan(auto_work=4e5)).value
+    assert (found.method, found.n_resamples) == ("monte-carlo", 999)

@@ -9,7 +9,7 @@ convolved by `urns.vector_sums`.
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from exactstats._common.ladder import LAST_EFFORT, Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._common.statistics import PEARSON
-from exactstats._common.types import Floats
+from exactstats._common.types import Floats, Ints
 from exactstats._engines.fibres.margins import Margins
 from exactstats._engines.numerics import EPS, log_add, tie_slack
 from exactstats._engines.urns.tails import Cut, Sum, pooled
@@ -32,6 +32,17 @@ MAX_FREE_CELLS = 2500
 
 _NEGLIGIBLE = 30.0  # a guarantee: what the convolution leaves out is under exp(-30) of the p-value
 _FLOOR_MARGIN = 20.0  # tuning: room for the number of outcomes left out
+_LEAST_PIVOT = 1e-10  # the share of a cell's variance that the cells before it must leave over
+
+
+class Factor(NamedTuple):
+    """The free cells that fix the others, their standard deviations, and the Cholesky factor of
+    their correlations, with an estimate of its square's condition number."""
+
+    cells: Ints
+    spread: Floats
+    lower: Floats
+    condition: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,35 +76,28 @@ class Association:
         return gap / math.sqrt(variance)
 
     @cached_property
-    def whitening(self) -> tuple[Floats, float]:
-        """The matrix that takes the free cells to uncorrelated unit scores, one for each degree of
-        freedom; and the covariance's condition number.
+    def factor(self) -> Factor:
+        """That of the covariance, over one free cell for each degree of freedom.
 
         Where the strata lack lines the covariance may be singular. Its rank depends only on which
         lines each has, so it is read from tables of 0 and 1, which rounding cannot mislead.
         """
         rows, columns = self.margins
-        free = (rows.shape[1] - 1) * (columns.shape[1] - 1)
-        if free > MAX_FREE_CELLS:
+        rank = (rows.shape[1] - 1) * (columns.shape[1] - 1)
+        if rank > MAX_FREE_CELLS:
             raise TooLargeError(
-                f"the strata have {free:,} free cells; merge levels to at most {MAX_FREE_CELLS:,}"
+                f"the strata have {rank:,} free cells; merge levels to at most {MAX_FREE_CELLS:,}"
             )
-        rank = free
         if not (rows.all(axis=1) & columns.all(axis=1)).any():
             filled = np.unique(self.margins.expected() > 0, axis=0)
-            plain = _covariance(Margins.of(filled.astype(float)))
-            rank = int(np.linalg.matrix_rank(plain, rtol=1e-11, hermitian=True))
-        covariance = _covariance(self.margins)
-        spread = np.sqrt(covariance.diagonal())
-        scale = 1 / np.where(spread > 0, spread, math.inf)
-        values, vectors = np.linalg.eigh(covariance * scale * scale[:, None])
-        values, vectors = values[-rank:], vectors[:, -rank:]
-        if values[0] < 1e-10 * values[-1]:
+            rank = len(_factor(Margins.of(filled.astype(float))).cells)
+        factor = _factor(self.margins)
+        if len(factor.cells) != rank:
             raise ValueError(
                 "the strata differ so much in size that rounding would decide the statistic; "
                 "merge or drop the rarest rows or columns"
             )
-        return scale[:, None] * vectors / np.sqrt(values), float(values[-1] / values[0])
+        return factor
 
     @cached_property
     def _mean(self) -> Floats:
@@ -101,7 +105,11 @@ class Association:
 
     def statistic_of(self, cells: Any) -> Any:
         """The statistic of summed tables, from their free cells."""
-        return np.square((cells - self._mean) @ self.whitening[0]).sum(axis=-1)
+        from scipy.linalg import solve_triangular
+
+        kept, spread, lower, _ = self.factor
+        scores = ((cells - self._mean)[..., kept] / spread).T
+        return np.square(solve_triangular(lower, scores, lower=True, check_finite=False)).sum(0)
 
     @cached_property
     def statistic(self) -> float:
@@ -113,13 +121,13 @@ class Association:
     @property
     def slack(self) -> float:
         """How far from the observed statistic another may lie, and still tie with it."""
-        t, (_, condition) = self.statistic, self.whitening
+        t, condition = self.statistic, self.factor.condition
         return float(tie_slack(t, float(self.tables.sum()), 4 * EPS) + 16 * EPS * condition * t)
 
     @property
     def df(self) -> int:
         """The degrees of freedom of the limit."""
-        return 1 if self.is_fourfold else self.whitening[0].shape[1]
+        return 1 if self.is_fourfold else len(self.factor.cells)
 
     def limit(self) -> PValue:
         """The usual approximation."""
@@ -128,9 +136,10 @@ class Association:
         return PValue.chi_square(self.statistic, self.df)
 
     def least_expected(self) -> float:
-        """The least expected count of a cell that can be filled."""
-        expected = self.margins.expected()
-        return float(expected[expected > 0].min())
+        """That of a cell that can be filled. Many small strata are as good as a few large ones,
+        so the least variance of a summed cell, given the cells before it, will also do."""
+        expected, (_, spread, lower, _) = self.margins.expected(), self.factor
+        return float(max(expected[expected > 0].min(), np.square(spread * lower.diagonal()).min()))
 
 
 def _free_cells(tables: Floats) -> Floats:
@@ -153,6 +162,20 @@ def _covariance(margins: Margins) -> Floats:
     return np.asarray(by_cell.reshape(height * width, -1))
 
 
+def _factor(margins: Margins) -> Factor:
+    from scipy.linalg.lapack import dpocon, dpstrf
+
+    matrix = _covariance(margins)
+    spread = np.sqrt(matrix.diagonal())
+    scale = 1 / np.where(spread > 0, spread, math.inf)
+    matrix *= scale
+    matrix *= scale[:, None]
+    norm = np.abs(matrix).sum(axis=0).max()
+    lower, pivots, rank, _ = dpstrf(matrix.T, _LEAST_PIVOT, lower=1, overwrite_a=1)
+    cells, lower = pivots[:rank] - 1, np.asfortranarray(lower[:rank, :rank])
+    return Factor(cells, spread[cells], lower, 1 / dpocon(lower, norm, "L")[0])
+
+
 def _fourfold_tails(problem: Association, budget: Budget) -> tuple[Sum, list[Cut]]:
     urns, s = pooled(problem.tables)
     law, side = Sum(urns, budget), SIDES[problem.alternative]
@@ -172,7 +195,7 @@ def _convolved(problem: Association, budget: Budget) -> PValue:
     rows, columns = (totals.astype(np.int64) for totals in problem.margins)
     floor = -problem.statistic / 2 - _NEGLIGIBLE - _FLOOR_MARGIN
     while True:
-        law, numbering = law_of_sum(rows, columns, floor, budget)
+        law, numbering = law_of_sum(rows, columns, problem.df, floor, budget)
         size, free = len(law.keys), len(numbering.extent)
         budget.spend(size * (25 * free + free * problem.df + 40), "the law of the summed table")
         pieces = np.array_split(law.keys, size * free // 2**20 + 1)
@@ -203,7 +226,7 @@ def _sampled(problem: Association, budget: Budget) -> PValue:
     if problem.is_fourfold:
         least = problem.tables[:, 0, 0].sum() - pooled(problem.tables)[1]
         cuts = [cut._replace(s=cut.s + least) for cut in _fourfold_tails(problem, budget)[1]]
-    work = margins.draw_work() + problem.tables[0].size * problem.df / 4
+    work = margins.draw_work() + problem.df**2 / 8
     return sampled_pvalue(partial(_hits, problem, cuts), budget, work, margins.entries)
 
 

@@ -22,6 +22,7 @@ from exactstats._engines.weights import PLAIN_DEPTH, Logs, plus, times
 
 _PAIR_WORK, _LOG_PAIR_WORK, _SORTED_PAIR_WORK = 1.5, 25.0, 100.0
 _PLACE_WORK, _ENTRY_WORK, _STEP_WORK = 4.0, 25.0, 5e4
+_ENTRY_BYTES = 48
 _WHAT = "the law of the summed table"
 
 
@@ -53,9 +54,11 @@ class Numbering(NamedTuple):
         return np.asarray(np.stack(digits, axis=1) + self.least)
 
 
-def law_of_sum(rows: Ints, columns: Ints, floor: float, budget: Budget) -> tuple[Law, Numbering]:
+def law_of_sum(
+    rows: Ints, columns: Ints, df: int, floor: float, budget: Budget
+) -> tuple[Law, Numbering]:
     """The law of the sum of tables with these margins, which have a row for each table. The free
-    cells are all but the last row and the last column."""
+    cells are all but the last row and the last column, and their sums vary in `df` dimensions."""
     tops, lefts = rows[:, :-1, None], columns[:, None, :-1]
     least = np.maximum(tops + lefts - rows.sum(axis=1)[:, None, None], 0)
     extent = (np.minimum(tops, lefts) - least).sum(axis=0).ravel() + 1
@@ -66,20 +69,28 @@ def law_of_sum(rows: Ints, columns: Ints, floor: float, budget: Budget) -> tuple
         np.hstack([rows, columns]), axis=0, return_index=True, return_counts=True
     )
     budget.require(_STEP_WORK * (len(rows) + len(margins) * place.size), 0, _WHAT)
-    laws = [_law_of_table(rows[k], columns[k], least[k], place, floor, budget) for k in first]
-    parts = [law for law, count in zip(laws, copies, strict=True) for _ in range(count)]
+    parts, widest = [], 0
+    for k, count in zip(first, copies, strict=True):
+        law = _law_of_table(rows[k], columns[k], least[k], place, floor, widest, budget)
+        parts += [law] * count
+        widest = max(widest, len(law.keys))
     parts.sort(key=lambda law: -len(law.keys))  # the widest meet the fewest partial sums
-    total, waiting = parts[0], sum(len(law.keys) for law in parts[1:])
-    for law in parts[1:]:
-        budget.require(_PAIR_WORK * len(total.keys) * waiting, 0, _WHAT)
-        total, waiting = _convolved(total, law, floor, budget), waiting - len(law.keys)
+    # The outcomes fill an ellipsoid, and those of a sum the one whose squared radius is the sum.
+    total, sizes = parts[0], np.array([len(law.keys) for law in parts], float)
+    growth = (sizes ** (2 / df)).cumsum() ** (df / 2)
+    pairs = (growth[:-1] * sizes[1:])[::-1].cumsum()[::-1]
+    for k, law in enumerate(parts[1:]):
+        scale = len(total.keys) / growth[k]
+        budget.require(_PAIR_WORK * scale * pairs[k], _ENTRY_BYTES * scale * growth[-1], _WHAT)
+        total = _convolved(total, law, floor, budget)
     return total, Numbering(least.sum(axis=0).ravel(), extent)
 
 
 def _law_of_table(
-    rows: Ints, columns: Ints, least: Ints, place: Ints, floor: float, budget: Budget
+    rows: Ints, columns: Ints, least: Ints, place: Ints, floor: float, widest: int, budget: Budget
 ) -> Law:
-    """List the tables cell by cell. Given the earlier cells, the next is hypergeometric."""
+    """List the tables cell by cell. Given the earlier cells, the next is hypergeometric. They will
+    meet the `widest` law so far, which may show early that they are too many."""
     law, left = Law(np.zeros(1, np.int64), np.zeros(1), -math.inf), columns[None]
     for i, row in enumerate(rows[:-1].tolist()):
         wanted = np.full(len(left), row)
@@ -88,7 +99,7 @@ def _law_of_table(
             low = np.maximum(wanted - later, 0)
             sizes = np.minimum(wanted, here) - low + 1
             size = sizes.sum(dtype=float)
-            budget.require(0, 16 * size * (len(columns) + 6), _WHAT)
+            budget.require(_PAIR_WORK * len(sizes) * widest, 16 * size * (len(columns) + 6), _WHAT)
             budget.spend(_ENTRY_WORK * size * (len(columns) + 4) + 1e3 * len(sizes), _WHAT)
             owner, moved = ranges(np.zeros_like(sizes), sizes)
             urns = np.stack([low, wanted - low, here - low, later - wanted + low], 1, dtype=float)
