@@ -181,3 +181,8 @@ def test_missing_items():
 def test_refusals(x, options, message):
     with pytest.raises(ValueError, match=message):
         markov_test(x, **options)
+
+
+def test_a_listing_that_would_fail_late_is_not_begun():
+    with pytest.raises(TooLargeError, match="listing the tables"):
+        markov_test(np.random.default_rng(0).integers(3, size=900), method="exact")

@@ -124,3 +124,24 @@ def test_a_pair_of_cells_is_one_test():
     assert list(cells.loc[0, 1]) == close([9, 5, 4 / 5**0.5, 8 / 10**0.5, 22 / 1024, 66 / 1024])
     assert cells.loc[1, 0].adjusted_pvalue == cells.loc[0, 1].adjusted_pvalue
     assert math.isnan(cells.loc[1, 1].pvalue)
+
+
+@pytest.mark.parametrize("lam", [1, 0, -1])
+def test_pairs_of_one_total_are_drawn_together(lam):
+    table = np.ones((5, 5)) + 4 * np.eye(5, k=4) + np.eye(5, k=1) + 3 * np.eye(5, k=-2)
+    method = MonteCarloMethod(n_resamples=200_000, rng=1)
+    low, high = es.symmetry_test(table, lambda_=lam, method=method).pvalue_bounds
+    assert low < es.symmetry_test(table, lambda_=lam).pvalue <= high
+
+
+def test_a_vast_sparse_table_is_sampled():
+    with pytest.warns(es.ApproximationWarning, match="from a sample"):
+        result = es.symmetry_test(np.random.default_rng(0).poisson(1, (600, 600)))
+    assert (result.method, result.n_resamples) == ("monte-carlo", 9999)
+
+
+def test_hopeless_work_is_declined_before_any_is_done():
+    table, budget = np.random.default_rng(0).poisson(10, (20, 20)), Budget(Plan("exact"), 1e12)
+    with pytest.raises(es.TooLargeError):
+        symmetry._exact(problem_of(table, 1), budget)
+    assert budget.spent == 0

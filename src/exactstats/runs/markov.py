@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 _MOST_ENTRIES = 10**8  # of the length times the order
 _MOST_CELLS = 2**22  # of a table that a result shows
 _PILOT_TREES = 8
+_CAUTION = 5.0  # tuning: a listing may take this multiple of its forecast, and must not fail late
 
 
 @stored
@@ -331,7 +332,8 @@ def _problem(words: Words, statistic: Statistic) -> _Problem:
 
 def _listed(problem: _Problem, budget: Budget) -> PValue:
     graph, what = problem.graph, "listing the tables of transitions"
-    budget.require(*circuits.cost_of_listing(graph), what)
+    work, memory = circuits.cost_of_listing(graph)
+    budget.require(work if budget.plan.auto else _CAUTION * work, memory, what)
     weights, left = run_kernel(circuits.list_tables, graph, problem.ask, budget.left)
     budget.spend(budget.left - left, what)
     return PValue.weighed(*weights)

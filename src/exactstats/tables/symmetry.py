@@ -8,6 +8,7 @@ no stages: every statistic ranks its outcomes alike, and the tail is binomial.
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from exactstats._input.crosstabs import read_square
 from exactstats.tables.compared import ComparedResult, name_of
 
 _PAIR_WORK = 100.0  # to draw one pair and score it
+_SUM_WORK, _SUM_BYTES = 5.0, 48.0  # tuning: to carry such a sum past one pair, and to hold it
 
 
 class SymmetryResult(ComparedResult):
@@ -240,9 +242,28 @@ def _stages(problem: Symmetry, budget: Budget) -> Stages:
     return Stages(stages, (), problem.observed, rarity=rarity)
 
 
+def _partial_sums(problem: Symmetry) -> float:
+    """A forecast, which errs low, of the distinct sums of scores over half of the pairs.
+
+    Only moves that score up to twice their share count, since no sum of them is sure to be extreme.
+    Pairs of one total add at least a new sum for each move. Pearson's scores are multiples of
+    8 / total, which makes sums merge, and no other statistic's merge more.
+    """
+    sums, copies = np.unique(np.sort(problem.sums)[:-4], return_counts=True)  # four are not stored
+    moves = np.minimum(np.sqrt(sums * min(2 * problem.observed / len(problem.sums), 16)), sums) // 2
+    logs, halves = np.log1p(copies * moves), []
+    for way in (1, -1):
+        grids = accumulate(map(int, sums[::way]), lambda a, b: min(math.lcm(a, b), 2**99))
+        span = np.log1p(np.fromiter(grids, float) * min(problem.observed, len(problem.sums)) / 8)
+        halves.append(np.append(0, np.minimum(logs[::way].cumsum(), span))[::way])
+    return math.exp(np.maximum(*halves).min())
+
+
 def _exact(problem: Symmetry, budget: Budget) -> PValue:
     if len(problem.sums) == 1:
         return _binomial(problem.above[0], problem.below[0], problem.alternative, budget)
+    sums, pairs = _partial_sums(problem), len(problem.sums)
+    budget.require(_SUM_WORK * sums * pairs, _SUM_BYTES * sums, "the lists of scores")
     return exact_tail(_stages(problem, budget), budget)
 
 
@@ -275,15 +296,30 @@ def _union_bound(problem: Symmetry) -> float:
 
 
 def _sampled(problem: Symmetry, budget: Budget) -> PValue:
-    pairs = len(problem.sums)
-    return sampled_pvalue(partial(_hits, problem), budget, _PAIR_WORK * pairs, 6 * pairs)
+    """Where the pairs of one total outnumber its outcomes, draw how often each of those occurs."""
+    sums, copies = np.unique(problem.sums, return_counts=True)
+    many, crowds = copies > sums, []
+    for n, alike in zip(sums[many], copies[many], strict=True):
+        heads = np.arange(n + 1)
+        chances = np.exp(log_masses(_coins(n), np.zeros(len(heads), np.int64), heads, 0.0))
+        crowds.append((alike, chances / chances.sum(), problem.scores(heads, n)))
+    rest = sums[~many].repeat(copies[~many])
+    picks = len(rest) + int((sums[many] + 1).sum())
+    hits = partial(_hits, problem, rest, crowds)
+    return sampled_pvalue(hits, budget, _PAIR_WORK * picks, 6 * picks)
 
 
-def _hits(problem: Symmetry, rng: "np.random.Generator", size: int) -> int:
-    drawn = rng.binomial(problem.sums.astype(np.int64), 0.5, (size, len(problem.sums)))
+def _hits(
+    problem: Symmetry, sums: Floats, crowds: list[tuple[int, Floats, Floats]], rng: Any, size: int
+) -> int:
+    drawn = rng.binomial(sums.astype(np.int64), 0.5, (size, len(sums)))
     if side := SIDES[problem.alternative]:
         return int(np.count_nonzero(side * (drawn - problem.above) >= 0))
-    return int(np.count_nonzero(problem.scores(drawn, problem.sums).sum(axis=1) >= problem.least))
+    totals = problem.scores(drawn, sums).sum(axis=1)
+    for alike, chances, scores in crowds:
+        often = rng.multinomial(alike, chances, size)
+        totals += (often * np.where(often, scores, 0)).sum(axis=1)  # a score may be infinite
+    return int(np.count_nonzero(totals >= problem.least))
 
 
 LADDER: tuple[Engine[Symmetry, PValue], ...] = (

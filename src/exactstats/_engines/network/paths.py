@@ -195,7 +195,7 @@ def _projected(ends: Ints, layers: int, due: float, entries: float) -> tuple[flo
     gap = int(ends[1, LEVEL] - ends[0, LEVEL])
     steps = (gap - 3) // 2
     if due < _STRIDE or steps < 1:
-        return due, entries / 2
+        return due * max(steps, 1), entries / 2
     sizes = (ends[:2, FINISH] - ends[:2, BEGIN]).tolist()
     growth = (sizes[0] * sizes[1]) ** (0.3 / max(layers - gap, 1))
     ahead = min(growth, 4.0) ** min(steps, 6)
