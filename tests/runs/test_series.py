@@ -1,4 +1,5 @@
 import statistics
+from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -219,3 +220,23 @@ def test_each_column_is_read_in_its_own_way(frame):
 def test_the_printed_result_spells_out_the_alternative():
     assert "too few runs" in repr(runs_test_markov(BITS, alternative="greater"))
     assert "too many runs" in repr(runs_test_markov([BITS, BITS], axis=1, alternative="less"))
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        ("0,1,1,0,0,1", r"pass x.split\(','\)"),
+        (pd.Series(list("aabbbcabcc")).value_counts(), "counts of labels"),
+        (Counter("aabbbcabcc"), "counts of labels"),
+        (np.array([[0, 1, 1, 0, 1]]), "5 series of one item each"),
+        (pd.Series([1, 0, 1, 0, 2], [*"abcd", "Total"]), "'Total', is read as data"),
+    ],
+)
+def test_what_was_hardly_meant_as_a_series(x, message):
+    with pytest.warns(UserWarning, match=message):
+        runs_test_markov(x, cutoff=None)
+
+
+def test_a_column_called_count_is_a_series():
+    x = [3.5, 9, 4, 8, 1, 7]
+    assert runs_test_markov(pd.Series(x, name="count")) == runs_test_markov(x)

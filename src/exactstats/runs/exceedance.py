@@ -183,7 +183,7 @@ def exceedance_test(
 def _count(series: Series, nan_policy: str) -> tuple[Ints, Any]:
     """`tally`'s counts for each portfolio, and which portfolios can be tested."""
     for row, labels in series.names.items():
-        for code, label in labels.items():
+        for code, label in sorted(labels.items(), key=lambda item: item[1] in (0, 1, "0", "1")):
             if label not in (0, 1, "0", "1") or float(label) != code:
                 _refuse(series.name(row), label)
     rows = series.rows

@@ -16,7 +16,9 @@ from exactstats._engines.sequences.series import (
     tally,
 )
 from exactstats._input.axes import Axis, Layout
+from exactstats._input.containers import is_tally
 from exactstats._input.numbers import MAX_COUNT, Labels, is_pandas, plain, unwrap
+from exactstats._input.totals import reads_as_total
 from exactstats.runs.labels import encode, require_distinct
 
 _TIES = {"drop": 0, "above": 1, "below": -1}
@@ -64,6 +66,7 @@ def read_series(x: Any, axis: Axis, keepdims: bool, name: str = "x") -> Series:
     layout = Layout.of(array.shape, axis, keepdims)
     labels = layout.test_labels(axes)
     rows, kind = layout.rows(array), array.dtype.kind
+    _warn_if_no_series(name, x, layout, axes)
     hidden = None if mask is None else layout.rows(mask)
     categorical, names = _categorical_dtypes(x, layout), {}
     if kind in "biuf" and not categorical:
@@ -157,6 +160,21 @@ def _unwrap(name: str, x: Any) -> tuple[Array, Bools | None, tuple[Labels, ...] 
     if array.ndim == 0:
         raise TypeError(f"{name}={x!r} is not a series; pass a sequence of numbers or labels")
     return array, mask, axes
+
+
+def _warn_if_no_series(name: str, x: Any, layout: Layout, axes: tuple[Labels, ...] | None) -> None:
+    """Warn of what can be read as series, but was hardly meant to be."""
+    if isinstance(x, str) and (marks := [mark for mark in ",;" if mark in x]):
+        cause = f"each character of {name} is an item, {marks[0]!r} too"
+        split = f"{name}.split({marks[0]!r})", f"strsplit({name}, {marks[0]!r})[[1]]"
+        warn(Message(cause, f"if it parts them, pass {split[0]}", r=f"pass {split[1]}"))
+    elif is_tally(x) and getattr(x, "is_monotonic_decreasing", isinstance(x, dict)):
+        warn(f"{name} looks like counts of labels; pass the items themselves, in their order")
+    elif layout.tests > 2 and layout.axes == (0,) and layout.full[0] == 1:
+        cause = f"{name} is read as {layout.tests:,} series of one item each"
+        warn(Message(cause, "for one series, pass axis=None", r="for one series, pass a vector"))
+    elif axes and len(axes[0]) > 1 and reads_as_total(axes[0][-1]):
+        warn(f"the last row of {name}, {axes[0][-1]!r}, is read as data; drop it if it is a total")
 
 
 def _categorical_dtypes(x: Any, layout: Layout) -> dict[int, Any]:
