@@ -95,7 +95,7 @@ def test_a_histogram_is_tested_like_its_data():
         ("poisson", {"counts": [5, 3, 1], "bins": [0, 3, 6, math.inf]}, "could be of the values"),
         ("poisson", {"data": [1, 9], "bins": [0, 2, 4]}, "9, outside bins"),
         ("poisson", {"data": [1, 9], "bins": [0, 9, 4]}, "increasing"),
-        ("poisson", {"data": [1, 9], "bins": 4}, "no edges"),
+        ("poisson", {"data": [1, 9], "bins": 1}, "bins=1"),
         ("poisson", {"data": [1, 9], "lambda_": -1}, "always has empty cells"),
         ("poisson", {"data": [1], "known_params": {"lam": 2}}, "'lam', which poisson lacks"),
         ("poisson", {"data": [1], "known_params": {"mu": -2}}, "mu=-2 is out of range"),

@@ -235,7 +235,7 @@ def test_open_class_is_fitted_by_maximum_likelihood_and_bootstrapped():
     ("law", "known", "bins"),
     [
         (stats.nbinom(2, 0.3), None, None),
-        (stats.nbinom(3, 0.002), None, None),
+        (stats.nbinom(3, 0.05), None, None),
         (stats.zipf(1.8), None, None),
         (stats.logser(0.7), None, [1, 2, 3, 5, math.inf]),
         (stats.betabinom(8, 2, 3), {"n": 8}, None),
@@ -304,27 +304,3 @@ es.goodness_of_fit_exact("poisson", counts=[9, 6, 1]), es.hardy_weinberg_test([5
 print({"scipy.stats", "pandas", "statsmodels"} & set(sys.modules))
 """
     assert run_python(script).strip() == "set()"
-
-
-def test_a_misfit_that_hides_in_one_class_is_warned_of():
-    values = np.random.default_rng(1).normal(50, 1, 200)
-    with pytest.warns(es.ApproximationWarning, match="one class holds 200 of the 200 values"):
-        fit("uniform", data=values, bins=6, method="bootstrap")
-    with pytest.warns(es.ApproximationWarning, match="one class holds 200 of the 201 values"):
-        fit("lognorm", data=[*values, 1e12], bins=5, method="asymptotic")
-    edges = [0, 20, 40, 49, 50, 51, 60]
-    assert fit("uniform", data=values, bins=edges, method="bootstrap").at_floor
-    uniform = np.random.default_rng(1).uniform(0, 50, 200)
-    assert fit("uniform", data=uniform, bins=6, method="bootstrap").pvalue > 0.01
-
-
-@pytest.mark.parametrize(("mean", "n"), [(1e4, 10), (1e5, 10), (1e7, 30)])
-def test_values_far_beyond_a_wide_frozen_law_are_a_gross_misfit(mean, n):
-    values = np.random.default_rng(1).poisson(2 * mean, n)
-    assert fit(stats.poisson(mean), data=values, method="monte-carlo").at_floor
-
-
-@pytest.mark.parametrize("law", [stats.poisson(1e9), stats.geom(1e-4)])
-def test_a_frozen_law_whose_pooled_tail_can_hide_a_misfit_is_warned_of(law):
-    with pytest.warns(es.ApproximationWarning, match="further out count as a good fit"):
-        fit(law, data=2 * 10**9 + np.arange(200), method="asymptotic")

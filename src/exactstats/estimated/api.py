@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.budget import Budget
-from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import LAST_EFFORT, Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
 from exactstats._common.pvalues import PValue
@@ -17,27 +16,18 @@ from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.numbers import MAX_COUNT
 from exactstats.estimated.bootstrap import Refitted, rough_fit
+from exactstats.estimated.classes import equally_likely, is_wide, with_classes
 from exactstats.estimated.ladder import Conditional, ladder
-from exactstats.estimated.laws import (
-    TINY,
-    Family,
-    centre_of,
-    likely_values,
-    log_chances,
-    read_family,
-)
+from exactstats.estimated.laws import TINY, Family, log_chances, read_family
 from exactstats.estimated.result import FittedLawResult
-from exactstats.estimated.sample import Sample, limits, read_sample
+from exactstats.estimated.sample import MOST_CELLS, Sample, limits, read_sample
 from exactstats.estimated.series import Series, SeriesTest
 
-_MOST_CELLS = 10**5
-_CUT_AT = ((1e-12, 2000), (1e-6, 2000), *((least, _MOST_CELLS) for least in (1e-3, 1e-9, 1e-6)))
-"""A given law's tails are pooled from where a value's expected count falls under the first of these
-that leaves no more cells than stand beside it, and tails that are rarer than a typical value."""
+_FEW = 10  # tuning: fewer observations tell little by class, and are in exact reach
 
-_BLIND = (
-    "this {} law is spread so thinly that its values are cells only from {:,.0f} to {:,.0f}, and "
-    "any further out count as a good fit; pool the values with bins"
+_ONE_CLASS = (
+    "all {:,.0f} observations lie in one class, which the law can be fitted to fill, so the test "
+    "can tell little; use classes that divide the data"
 )
 _BOOTSTRAPPED = (
     "{reason}, so the p-value is from a parametric bootstrap that refits each draw, whose level is "
@@ -82,9 +72,9 @@ def goodness_of_fit_exact(
         The parameters that are not to be estimated. ``loc`` is 0 unless it is given, or is None,
         or the law is continuous and has no lower end, as "norm" has none.
     bins : array_like or int, optional
-        The edges of classes, as in `numpy.histogram`; the outer classes reach to the ends of the
-        support. By default every value is a cell. A continuous law needs edges, or a number of
-        equally likely classes.
+        The edges of classes, as in `numpy.histogram`, or a number of equally likely classes; the
+        outer classes reach to the ends of the support. A continuous law needs one or the other. By
+        default every value is a cell, unless the law is so wide that values would seldom repeat.
     lambda_ : float or str
         The statistic, as in `power_divergence_exact`. The default is the likelihood ratio G.
     method : str, ExactMethod, scipy.stats.MonteCarloMethod or ParametricBootstrap
@@ -121,11 +111,9 @@ def goodness_of_fit_exact(
     family, statistic = read_family(dist, known_params), Statistic.power_divergence(lambda_, None)
     workers, progress = read_workers(workers), read_progress(progress)
     sample = read_sample(family, data, counts, bins, nan_policy)
-    crowding = ""
-    if sample.cuts is None and not family.discrete:
-        sample = _equally_likely(family, sample, int(bins))
-        crowding = _crowding(family, sample)
-    _check_cells(family, sample, statistic)
+    _check_cells(family, sample, bins, statistic)
+    if sample.cuts is None:
+        sample = _in_classes(family, sample, statistic, None if bins is None else int(bins))
     if not family.free:
         return _given_law(family, sample, statistic, method, workers, progress)
 
@@ -135,7 +123,8 @@ def goodness_of_fit_exact(
         if series.law.variance == 0:  # all values are at one end of the support, as they must be
             return _result(fit, 0.0, estimates, series.law, PValue.no_choice(plan.name))
     pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
-    warn_of([crowding if pvalue.pvalue > 0.01 else "", caveat])
+    lumped = sample.cuts is not None and sample.in_classes(sample.cuts).max() == sample.n >= _FEW
+    warn_of([_ONE_CLASS.format(sample.n) if lumped and pvalue.pvalue > 0.05 else "", caveat])
     if series is not None and pvalue.method != "bootstrap":
         return _result(fit, series.t, estimates, series.law, pvalue)
     law = fit.refitted.law
@@ -150,7 +139,6 @@ class Fit:
     family: Family
     sample: Sample
     statistic: Statistic
-    reach: tuple[float, float] | None = None  # the values past which a given law's are pooled
 
     @cached_property
     def series(self) -> SeriesTest | None:
@@ -178,18 +166,21 @@ class Fit:
     def shown(self) -> tuple[Floats, int]:
         """The cuts between the cells that a result lists, and the cells that the limit counts.
 
-        Without classes, those run from the least value seen to the greatest, or to an end of the
-        support that is near. One more cell on each side holds all that is further out.
+        Unless the caller chose the classes, those run from the least value seen to the greatest, or
+        to an end of the support that is near, and take in the bulk of a law that was cut. One more
+        cell on each side holds all that is further out.
         """
-        sample = self.sample
-        if sample.cuts is not None:
-            return sample.cuts, len(sample.cuts) + 1
-        assert sample.values is not None
-        low, high = self.reach or self.family.support
-        values = sample.values.clip(low, high)
+        values, cuts, bulk = self.sample.values, self.sample.cuts, self.sample.bulk
+        if cuts is not None and bulk is None:
+            return cuts, len(cuts) + 1
+        assert values is not None
+        low, high = self.family.support
         first = low if values[0] - low <= 10 else values[0]
-        last = high if high - values[-1] <= 10 and high == self.family.support[1] else values[-1]
-        if last - first < _MOST_CELLS:
+        last = high if high - values[-1] <= 10 else values[-1]
+        if cuts is not None and bulk is not None:
+            i, j = cuts.searchsorted([min(first, bulk[0]), max(last, bulk[1])], "right").tolist()
+            return cuts[max(i - 1, 0) : j + 1], j - i + 1
+        if last - first < MOST_CELLS:
             cuts = np.arange(first, last + 2)
         else:
             cuts = np.union1d(values, values + 1)
@@ -235,9 +226,13 @@ def _given_the_sum(rung: Engine[Conditional, PValue]) -> Engine[Fit, PValue]:
     )
 
 
-def _few_refits(fit: Fit, budget: Budget) -> PValue:
-    """Where refits are this dear the cells are many and sparse, and the limit is of no use."""
-    return fit.refitted.pvalue(replace(budget, plan=replace(budget.plan, n_resamples=199)))
+def _few_refits(draws: int, effort: float) -> Engine[Fit, PValue]:
+    """Dear refits are still better than the limit, but not worth a long wait."""
+
+    def run(fit: Fit, budget: Budget) -> PValue:
+        return fit.refitted.pvalue(replace(budget, plan=replace(budget.plan, n_resamples=draws)))
+
+    return replace(_BOOTSTRAP, run=run, effort=effort, named=False)
 
 
 _CONDITIONAL = ladder()[:-1]  # without its last resort, the limit, for the bootstrap is better
@@ -247,39 +242,34 @@ _BOOTSTRAP = Engine[Fit, PValue](
 _LADDER = (
     *map(_given_the_sum, _CONDITIONAL),
     _BOOTSTRAP,
-    replace(_BOOTSTRAP, effort=LAST_EFFORT, named=False),
-    replace(_BOOTSTRAP, run=_few_refits, effort=LAST_EFFORT, named=False),
+    _few_refits(999, LAST_EFFORT / 4),
+    _few_refits(199, LAST_EFFORT),
     Engine[Fit, PValue]("asymptotic", lambda fit, _: fit.limit(), caveat=_LIMITED),
 )
 
 
-def _equally_likely(family: Family, sample: Sample, classes: int) -> Sample:
-    """Classes of equal chance under SciPy's fit to the raw values."""
-    if classes > _MOST_CELLS:
-        raise TooLargeError(f"bins={classes} is too many classes; pass at most {_MOST_CELLS:,}")
-    law = family.at(rough_fit(family, sample) if family.free else {})
-    cuts = law.dist.ppf(np.arange(1, classes) / classes, **law.params)
-    return replace(sample, cuts=np.unique(cuts))
+def _in_classes(family: Family, sample: Sample, statistic: Statistic, bins: int | None) -> Sample:
+    """Make a number of `bins`, or the classes that a discrete law needs, under a fit to the raw
+    values."""
+    if not family.discrete:
+        assert bins is not None
+        law = family.at(rough_fit(family, sample) if family.free else {})
+        return equally_likely(law, sample, bins, bool(family.free))
+    if not family.free:
+        return with_classes(family, family.at({}), sample, bins)
+    if bins is None and sample.n < _FEW:
+        return sample
+    if not family.sum_suffices:
+        return with_classes(family, Refitted.of(family, sample, statistic).law, sample, bins)
+    series = Series.fit(family, sample)
+    if series.variance == 0 or not (bins or is_wide(4 * math.sqrt(series.variance), sample.n)):
+        return sample  # its bulk is under four deviations wide
+    return with_classes(family, series, sample, bins)
 
 
-def _crowding(family: Family, sample: Sample) -> str:
-    """A warning, if one of the classes that should be equally likely is far too full. The refit
-    can move the law into it, as for a uniform from 0 and values around 50."""
-    assert sample.cuts is not None
-    counts = sample.in_classes(sample.cuts)
-    most, share = counts.max(), counts.mean()
-    if most <= 2 * share + 4 * math.sqrt(share) + 2 * math.log(len(counts)):
-        return ""
-    return (
-        f"one class holds {most:,.0f} of the {sample.n:,.0f} values where the {family.name} "
-        f"law fitted to them expects {share:,.0f}, and refitting to the classes hides that misfit, "
-        "so the p-value is too large; pass bins with edges that divide the data"
-    )
-
-
-def _check_cells(family: Family, sample: Sample, statistic: Statistic) -> None:
+def _check_cells(family: Family, sample: Sample, bins: Any, statistic: Statistic) -> None:
     low, high = family.support
-    if sample.cuts is None and statistic.lam <= -1 and high - low == math.inf:
+    if sample.cuts is None and bins is None and statistic.lam <= -1 and high - low == math.inf:
         raise ValueError(
             f"lambda_={statistic.lam:g} makes an empty cell's score infinite, and {family.name} "
             "always has empty cells; pass lambda_ over -1, or pool the values with bins"
@@ -297,12 +287,9 @@ def _given_law(
     """The multinomial test. Which cells it has depends on the law and n, not on what was seen."""
     from exactstats.multinomial.api import power_divergence_exact
 
-    law, support, cuts, reach = family.at({}), family.support, sample.cuts, None
-    if cuts is None:
-        reach = _reach(family, sample.n)
-        cuts = np.arange(reach[0], reach[1]) + 1
-    logs = log_chances(law, family.discrete, *limits(cuts, support, family.discrete))
-    fit = Fit(family, sample, statistic, reach)
+    law, cuts, fit = family.at({}), sample.cuts, Fit(family, sample, statistic)
+    assert cuts is not None
+    logs = log_chances(law, family.discrete, *limits(cuts, family.support, family.discrete))
     test = power_divergence_exact(
         sample.in_classes(cuts),
         p=np.where(logs > -math.inf, np.maximum(np.exp(logs), TINY), 0),
@@ -317,35 +304,13 @@ def _given_law(
     return _result(fit, float(test.statistic), {}, law, pvalue)
 
 
-def _reach(family: Family, n: float) -> tuple[float, float]:
-    """The first and the last cell of a given law, which take in all the values beyond them."""
-    law, (low, high) = family.at({}), family.support
-    if high - low < 100:
-        return low, high
-    blind = None
-    for expected, most in _CUT_AT:
-        floor = math.log(expected / n)
-        if found := likely_values(law.logpmf, centre_of(law), (low, high), floor, most):
-            values, logs = found
-            reach, chances = (max(values[0] - 1, low), min(values[-1] + 1, high)), np.exp(logs)
-            if 1 - chances.sum() <= math.exp(chances @ logs / chances.sum()):
-                return reach
-            blind = blind or reach
-    if blind is None:
-        raise TooLargeError(
-            f"this {family.name} law is spread over more than {_MOST_CELLS:,} values, or too "
-            f"thinly for {n:,.0f} observations; pool the values with bins"
-        )
-    warn_of([_BLIND.format(family.name, *blind)])
-    return blind
-
-
 def _result(
     fit: Fit, t: float, estimates: dict[str, float], law: Any, pvalue: PValue
 ) -> FittedLawResult:
     family, cuts = fit.family, fit.shown[0]
     ends = limits(cuts, family.support, family.discrete)
     values = family.known | estimates
+    pooled = fit.sample.bulk is not None and bool((np.diff(cuts) > 1).any())
     chances = law if isinstance(law, Series) else np.exp(log_chances(law, family.discrete, *ends))
     return FittedLawResult(
         t,
@@ -357,5 +322,5 @@ def _result(
         _limits=ends,
         _counts=fit.sample.in_classes(cuts),
         _chances=chances,
-        _title=f"Fit of the {family.name} law ({fit.statistic.title})",
+        _title=f"Fit of the {family.name} law{', values pooled' * pooled} ({fit.statistic.title})",
     )

@@ -8,7 +8,8 @@ differences for derivatives, on parameters that are mapped onto the whole line.
 
 import math
 import warnings
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from typing import Self
@@ -38,6 +39,7 @@ _FURTHEST = 36.0  # past this, a chance would round to 1
 _SETTLED = 1e-9  # a gain in log-likelihood that is not worth a step
 _TIE = 1e-6  # a guarantee: refitted statistics are good to far less than this, relatively
 _PILOT = 20
+_ITERATED = {"beta", "betaprime", "binom", "f", "nbinom", "ncx2", "skellam", "t"}  # dear cdfs
 _GRID = np.arange(-12.0, 13.0, 2.0) + 0.3
 
 
@@ -53,10 +55,16 @@ class Likelihood:
     cuts: Floats | None
     origin: float = 0.0
     unit: float = 1.0
+    nudge: float | Floats = _DIFFERENCE  # the steps of the differences that stand for derivatives
+
+    @property
+    def by_mean(self) -> bool:
+        """Whether a point is the logs of nbinom's n and mean. In n and p it has a thin ridge."""
+        return (self.family.name, self.family.free) == ("nbinom", ["n", "p"])
 
     def law(self, points: Floats) -> Member:
         """The law at a point, or the laws at rows of them."""
-        estimates = {}
+        estimates, points = {}, points @ [[1, 1], [0, -1]] if self.by_mean else points
         for name, u in zip(self.family.free, points.T, strict=True):
             value = bounded(u, self.family.parameters[name])
             value = value * self.unit if name in ("loc", "scale") else value
@@ -84,6 +92,18 @@ class Likelihood:
         """Each sample's log-likelihood at its point."""
         found = tally.sums(tally.counts * self.log_chances(tally, points))
         return np.where(np.isnan(found), -math.inf, found)
+
+    def sharpened(self, tally: Tally, point: Floats) -> Self:
+        """With nudges that hardly move the law at `point`, however narrow that law is."""
+        copies, nudge = _copies(tally, len(point) + 1), np.full(len(point), _DIFFERENCE)
+        for _ in range(6):
+            logs = self.log_chances(copies, np.vstack([point, point + np.diag(nudge)]))
+            logs = logs.reshape(copies.size, -1)
+            coarse = abs(logs[1:] - logs[0]) @ tally.counts > 0.02 * tally.counts.sum()
+            if not coarse.any():
+                break
+            nudge[coarse] /= 10
+        return replace(self, nudge=nudge)
 
     def maximise(self, tally: Tally, points: Floats) -> tuple[Floats, int]:
         """Each sample's best point, climbing from those given; and the steps that all took."""
@@ -114,7 +134,7 @@ class Likelihood:
     def _newton(self, tally: Tally, points: Floats, height: Floats) -> tuple[Floats, Floats]:
         """Each sample's step uphill, and the gain that it promises."""
         size, free = points.shape
-        nudges = _DIFFERENCE * np.eye(free)
+        nudges = self.nudge * np.eye(free)
         with np.errstate(invalid="ignore"):
             up = np.stack([self.at(tally, points + nudge) - height for nudge in nudges], 1)
             down = np.stack([self.at(tally, points - nudge) - height for nudge in nudges], 1)
@@ -124,10 +144,10 @@ class Likelihood:
                 nudge = nudges[i] + nudges[j]
                 both = self.at(tally, points + nudge) + self.at(tally, points - nudge) - 2 * height
                 bend[:, i, j] = bend[:, j, i] = (both - own[:, i] - own[:, j]) / 2
-            slope = (up - down) / (2 * _DIFFERENCE)
+            slope = (up - down) / (2 * self.nudge)
         lost = ~(np.isfinite(slope).all(axis=1) & np.isfinite(bend).all(axis=(1, 2)))
         slope[lost], bend[lost] = 0, 0
-        curvature, axes = np.linalg.eigh(bend / _DIFFERENCE**2)
+        curvature, axes = np.linalg.eigh(bend / np.outer(self.nudge, self.nudge))
         along = np.einsum("sij,si->sj", axes, slope)
         length = along / np.maximum(abs(curvature), abs(along) / _LONGEST_STEP + 1e-12)
         return np.einsum("sij,sj->si", axes, length), (along * length).sum(axis=1) / 2
@@ -148,24 +168,48 @@ def _copies(tally: Tally, size: int) -> Tally:
     return Tally(size, sample, np.tile(tally.cell, size), np.tile(tally.counts, size))
 
 
-def rough_fit(family: Family, sample: Sample) -> dict[str, float]:
-    """SciPy's fit of a continuous law, to at most 500 points that stand for the sample."""
+def _stand_ins(family: Family, sample: Sample) -> Floats:
+    """At most 500 points that stand for the sample; counts by class are spread over their class."""
     shares = (np.arange(size := min(int(sample.n), 500)) + 0.5) / size * sample.n
     if sample.values is not None:
-        points = sample.values[sample.counts.cumsum().searchsorted(shares)]
-    else:
-        assert sample.cuts is not None
-        cuts, (low, high) = sample.cuts, family.support
-        width = np.ptp(cuts) / (len(cuts) - 1) if len(cuts) > 1 else abs(cuts[0]) or 1.0
-        edges = [max(cuts[0] - width, low), *cuts, min(cuts[-1] + width, high)]
-        points = np.interp(shares, np.append(0, sample.counts.cumsum()), edges)
+        return sample.values[sample.counts.cumsum().searchsorted(shares)]
+    assert sample.cuts is not None
+    cuts, (low, high) = sample.cuts, family.support
+    width = np.ptp(cuts) / (len(cuts) - 1) if len(cuts) > 1 else abs(cuts[0]) or 1.0
+    edges = [max(cuts[0] - width, low), *cuts, min(cuts[-1] + width, high + family.discrete)]
+    return np.asarray(np.interp(shares, np.append(0, sample.counts.cumsum()), edges))
+
+
+def rough_fit(family: Family, sample: Sample) -> dict[str, float]:
+    """SciPy's fit of a continuous law. Its search is made for values near 1, and can end on a law
+    that excludes them; so they are rescaled, and it is tried again from laws that cover them."""
+    from scipy.stats import FitError
+
+    points, known, dist = _stand_ins(family, sample), family.known, family.dist
     if points[0] == points[-1]:
         raise ValueError(f"nearly every value is {points[0]:g}, so {family.name} cannot be fitted")
-    low, high = family.support
-    margin = np.ptp(points) / (10 * size)  # many densities are 0 or infinite at their ends
-    points = points.clip(low + margin, high - margin)
-    with warnings.catch_warnings(action="ignore"):
-        found = family.dist.fit(points, **{f"f{name}": v for name, v in family.known.items()})
+    (low, high), margin = family.support, np.diff(np.unique(points)).min() / 2
+    points = np.where(points <= low, low + margin, np.where(points >= high, high - margin, points))
+    origin = known.get("loc", float(np.median(points)))
+    unit = known.get("scale", float(np.median(abs(points - origin)[points != origin])))
+    points = (points - origin) / unit
+    fixed = {f"f{name}": {"loc": 0, "scale": 1}.get(name, value) for name, value in known.items()}
+    loc = 0 if "loc" in known else points.min() - np.ptp(points) / 10
+    scales = 1.1 * (points.max() - loc), 0.9 * (points.min() - loc)
+    found, covered = None, False
+    for start in ({}, *({"loc": loc, "scale": scale} for scale in scales if scale > 0)):
+        with warnings.catch_warnings(action="ignore"), suppress(FitError):
+            tried = dist.fit(points, **start, **fixed)
+            covered = dist.nnlf(tried, points) < math.inf
+            found = tried if covered or found is None else found
+        if covered:
+            break
+    if found is None:
+        raise ValueError(
+            f"SciPy finds no {family.name} law for these data; give some of its parameters "
+            f"({', '.join(family.free)}) in known_params"
+        )
+    found = [*found[:-2], origin + unit * found[-2], unit * found[-1]]
     return {k: float(v) for k, v in zip(family.parameters, found, strict=True) if k in family.free}
 
 
@@ -180,7 +224,8 @@ class Refitted:
 
     @classmethod
     def of(cls, family: Family, sample: Sample, statistic: Statistic) -> Self:
-        """Fit the data: from SciPy's fit of a continuous law, or from the best of a grid."""
+        """Fit the data, from SciPy's fit of a continuous law, or from the best of a grid. A grid
+        can miss narrow classes altogether, so a fit to values that stand for them joins it."""
         if sample.cuts is not None:
             tally = Tally.of_counts(sample.in_classes(sample.cuts)[None])
         else:
@@ -190,6 +235,13 @@ class Refitted:
             likelihood = Likelihood(family, sample.cuts)
             grid = _GRID if len(family.free) < 3 else _GRID[2:-2:2]
             starts = np.array([*product(grid, repeat=len(family.free))])
+            if sample.cuts is not None:
+                values, counts = np.unique(np.floor(_stand_ins(family, sample)), return_counts=True)
+                raw = cls.of(family, Sample(values, counts.astype(float), None), statistic)
+                starts = np.vstack([raw.point, starts])
+            elif likelihood.by_mean:
+                mean = np.average(tally.cell - family.support[0], weights=tally.counts)
+                starts = math.log(mean + 1e-9) + np.outer(np.append(_GRID - 24, _GRID), [1, 0])
             heights = likelihood.at(_copies(tally, len(starts)), starts)
             starts = starts[np.argsort(-heights, kind="stable")[:4]]
         else:
@@ -197,6 +249,8 @@ class Refitted:
             likelihood = Likelihood(family, sample.cuts, rough["loc"], rough["scale"])
             rough |= {"loc": 0.0, "scale": 1.0}
             starts = np.array([[unbounded(rough[k], family.parameters[k]) for k in family.free]])
+        if sample.cuts is not None:
+            likelihood = likelihood.sharpened(tally, starts[0])
         copies = _copies(tally, len(starts))
         points, _ = likelihood.maximise(copies, starts)
         heights = likelihood.at(copies, points)
@@ -246,14 +300,18 @@ class Refitted:
         return values, np.exp(logs) / np.exp(logs).sum()
 
     def _chance_work(self) -> float:
-        """The operations for one cell's chance. Where a law has no formula for its cdf, SciPy sums
-        or integrates for each argument."""
-        family = self.likelihood.family
-        if self.likelihood.cuts is None:
+        """The operations for one cell's chance. A law with no formula for its cdf has its masses
+        summed once for all the cells, or its density integrated for each."""
+        family, cuts = self.likelihood.family, self.likelihood.cuts
+        if cuts is None:
             return 120.0
-        if "_cdf" not in {name for kind in type(family.dist).__mro__[:-3] for name in vars(kind)}:
-            return 5e4 if family.discrete else 1e6
-        return 120.0 + 150 * len(family.parameters.keys() - {"loc", "scale"})
+        if not family.has_formula("cdf"):
+            return 800 * (cuts[-1] - family.support[0] + 1) / len(cuts) if family.discrete else 1e6
+        shapes = [abs(v) for k, v in self.law.params.items() if k not in ("loc", "scale")]
+        if family.name in _ITERATED:
+            size = min(max(shapes), np.ptp(cuts) ** 2 / 100 if family.discrete else 1e4)
+            return 900 + 12 * math.cbrt(size)
+        return 120.0 + 150 * len(shapes)
 
     def _statistics(self, tally: Tally, points: Floats) -> Floats:
         cuts, (low, high) = self.likelihood.cuts, self.likelihood.family.support

@@ -12,6 +12,7 @@ import numpy as np
 from exactstats._common import arguments
 from exactstats._common.errors import Message
 from exactstats._common.types import Floats, Ints
+from exactstats.estimated.tails import UPPER_TAILS, summed_tail
 
 TINY = 1e-300
 """The least chance that a class of several values is given, so that its log is finite."""
@@ -67,6 +68,10 @@ class Family:
         values = {**self.known, **estimates}
         return Member(self.dist, {name: values[name] for name in self.parameters})
 
+    def has_formula(self, tail: str) -> bool:
+        """Whether the law's "cdf" or "sf" is had without a sum, an integral or a subtraction."""
+        return self.given is None or _has_formula(self.given, tail)
+
     @cached_property
     def support(self) -> tuple[float, float]:
         """The least and the greatest value that is possible under some fit."""
@@ -92,22 +97,48 @@ class Member(NamedTuple):
     dist: Any
     params: dict[str, Any]
 
+    @np.errstate(all="ignore")
     def logpmf(self, k: Floats) -> Any:
         """The log of P(X = k)."""
         return self.dist.logpmf(k, **self.params)
 
+    @np.errstate(all="ignore")
     def cdf(self, x: Floats) -> Any:
         """P(X <= x)."""
+        if hasattr(self.dist, "pmf") and not _scipy_has(self.dist, "cdf"):
+            if _has_formula(self.dist, "cdf"):
+                return 1 - self.sf(x)
+            return summed_tail(self.dist, self.params, x, upper=False)
         return self.dist.cdf(x, **self.params)
 
+    @np.errstate(all="ignore")
     def sf(self, x: Floats) -> Any:
         """P(X > x)."""
+        if formula := _our_formula(self.dist):
+            *shapes, loc = self.params.values()
+            return np.where(x < loc, 1, formula(np.maximum(x - loc, 0), *shapes))
+        if hasattr(self.dist, "pmf") and not _has_formula(self.dist, "cdf"):
+            return summed_tail(self.dist, self.params, x, upper=True)
         return self.dist.sf(x, **self.params)
 
     def where(self, chosen: Any) -> "Member":
         """Of a law with arrays for parameters, the `chosen` entries."""
         params = {k: v[chosen] if np.ndim(v) else v for k, v in self.params.items()}
         return Member(self.dist, params)
+
+
+def _scipy_has(dist: Any, tail: str) -> bool:
+    """Whether a class below SciPy's generic ones defines this tail."""
+    return any(f"_{tail}" in vars(kind) for kind in type(dist).__mro__[:-3])
+
+
+def _our_formula(dist: Any) -> Callable[..., Floats] | None:
+    return UPPER_TAILS.get(dist.name) if type(dist).__module__.startswith("scipy.") else None
+
+
+def _has_formula(dist: Any, tail: str) -> bool:
+    """An upper tail's formula serves for the cdf, but the cdf's loses a far upper tail."""
+    return bool(_our_formula(dist)) or _scipy_has(dist, "sf") or _scipy_has(dist, tail)
 
 
 def bounded(u: Any, parameter: Parameter) -> Any:
@@ -201,10 +232,10 @@ def read_family(dist: Any, known_params: Any) -> Family:
             )
         known = {"loc": 0} | ({} if discrete else {"scale": 1})
         known |= dict(zip(parameters, frozen.args, strict=False)) | frozen.kwds
-    if (
-        given is None or discrete or given.a > -math.inf
-    ):  # a law on the whole line has no origin to assume
+    if given is None or discrete or given.a > -math.inf:  # the whole line has no origin to assume
         known.setdefault("loc", 0)
+    if name in ("loguniform", "reciprocal"):  # its shapes are its ends
+        known = {"loc": 0, "scale": 1} | known
     family = Family(name, discrete, parameters, _read_known(name, known, parameters), given)
     for unknown in family.free:
         if parameters[unknown].whole:

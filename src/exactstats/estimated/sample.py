@@ -23,6 +23,8 @@ from exactstats._input.numbers import (
 from exactstats._input.tallies import read_observations, read_tally
 from exactstats.estimated.laws import Family
 
+MOST_CELLS = 10**5
+
 _NUMBER = r"([-+]?(?:inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))"
 _SPELLINGS = {
     "N": "[a,a]",
@@ -44,12 +46,14 @@ class Sample:
     """The `counts` of distinct `values`; or, if the values were not recorded, of the classes.
 
     `cuts` part the classes: each is the first value of one, and the outer classes reach to the
-    ends of the support. With none, every whole number is a cell of its own.
+    ends of the support. With none, every whole number is a cell of its own. If the caller did not
+    ask for the cuts, a result lists those that reach the data or the law's `bulk`.
     """
 
     values: Floats | None
     counts: Floats
     cuts: Floats | None
+    bulk: tuple[float, float] | None = None
 
     @property
     def n(self) -> float:
@@ -76,7 +80,7 @@ def read_sample(family: Family, data: Any, counts: Any, bins: Any, nan_policy: s
         raise TypeError(
             "pass one of data, the observations themselves, and counts, how often each value occurs"
         )
-    edges = _read_edges(family, bins)
+    edges = _read_edges(bins)
     if data is not None:
         name, observations = "data", read_observations("data", data)
         values, repeats = np.unique(_present(observations, omit), return_counts=True)
@@ -144,15 +148,12 @@ def _merged(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     return distinct, np.asarray(np.bincount(places, counts), float)
 
 
-def _read_edges(family: Family, bins: Any) -> Floats | None:
+def _read_edges(bins: Any) -> Floats | None:
     if bins is None:
         return None
     if np.ndim(bins) == 0:
-        if family.discrete:
-            cause = f"bins={bins!r} gives no edges, which a discrete law's classes need"
-            r = "pass edges such as c(0, 1, 2, 5, Inf)"
-            raise ValueError(Message(cause, "pass edges such as [0, 1, 2, 5, np.inf]", r=r))
-        arguments.integer("bins", bins, least=2)
+        if arguments.integer("bins", bins, least=2) > MOST_CELLS:
+            raise TooLargeError(f"bins={bins} is too many classes; pass at most {MOST_CELLS:,}")
         return None
     edges = read_numbers("bins", bins).values
     if edges.ndim != 1 or len(edges) < 3 or not (edges[1:] > edges[:-1]).all():

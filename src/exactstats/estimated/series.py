@@ -32,6 +32,7 @@ from exactstats.estimated.scoring import (
     scores,
     slack_of,
 )
+from exactstats.estimated.tails import poisson_sf
 
 _MOST_VALUES = 2**18
 _DRAWN_DEPTH = 60.0  # a guarantee: values that a sample lacks but once in 1e20 are never drawn
@@ -106,14 +107,14 @@ class Series:
         return self
 
     def _tail(self, values: Floats, upper: bool) -> Floats:
-        from scipy.special import betainc, betaincc, gammainc, gammaincc
+        from scipy.special import betainc, betaincc, gammaincc
 
         low, high = self.support
         inside = (values >= low) & (values < high)
         k, size, mean = values[inside] - low, self.size, self.mean
         tail = np.asarray((values < low) == upper, float)
         if self.kind == "poisson":
-            tail[inside] = (gammainc if upper else gammaincc)(k + 1, mean)
+            tail[inside] = poisson_sf(k, mean) if upper else gammaincc(k + 1, mean)
         elif self.kind == "binom":
             tail[inside] = (betainc if upper else betaincc)(k + 1, size - k, mean / size)
         else:
