@@ -65,3 +65,8 @@ test_that("backtests of one portfolio and of many", {
   expect_identical(rownames(many), c("a", "b"))
   expect_refusal(exceedance_test(c(0, 0.5), 0.01), "hits has the value 0.5")
 })
+
+test_that("what was hardly meant as a series earns a warning", {
+  expect_warning(runs_test_markov("0,1,1,0"), "commas too")
+  expect_warning(markov_test(table(c(1, 1, 2, 3, 3))), "table of counts")
+})
