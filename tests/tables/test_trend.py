@@ -115,6 +115,35 @@ def test_a_sample_agrees_with_the_exact_value(alternative):
     assert low < right < high
 
 
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_bounds_hold_the_exact_value(alternative):
+    rng = np.random.default_rng(0)
+    for shift in (0, 0.7, 1.5):
+        group = np.arange(26) % 2
+        value = rng.normal(size=26) + shift * group
+        exact = es.trend_test(group, value, alternative=alternative, method="exact").pvalue
+        problem = linear.Trend.of(
+            np.array([1.0 - group, group]), np.arange(2.0), value, alternative
+        )
+        found = linear._bounded(problem, Budget(Plan("bounded", rtol=0.05), 1e9))
+        assert found.low <= exact <= found.high <= found.low + 0.1 * found.pvalue
+        assert found.logpvalue == close(math.log(found.pvalue))
+    assert es.trend_test(np.eye(3), method="bounded").pvalue == close(1 / 3)
+
+
+def test_labels_that_count_upwards_need_no_confirming():
+    ages = pd.DataFrame(TUMOURS, columns=["25-34", "35-44", "45-54", "55+"])
+    assert es.trend_test(ages) == es.trend_test(TUMOURS)
+    with pytest.warns(UserWarning, match="alphabetical order"):
+        es.trend_test(ages.set_axis(["0-4", "10-14", "15+", "5-9"], axis=1))
+
+
+def test_an_infinite_label_is_no_score():
+    table = pd.DataFrame(TUMOURS, columns=[0, 1, 10, math.inf])
+    with pytest.raises(ValueError, match=r"infinite level.*column_scores"):
+        es.trend_test(table)
+
+
 def test_beyond_the_exact_engines():
     null = np.random.default_rng(0).poisson(60, (8, 8))
     with pytest.warns(es.ApproximationWarning, match="from a sample"):

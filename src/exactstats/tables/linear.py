@@ -7,8 +7,8 @@ the test its reach, and outcomes that tie on paper tie in doubles.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, Self
@@ -26,11 +26,12 @@ from exactstats._common.statistics import PROBABILITY, log_weight
 from exactstats._common.types import Floats, Ints
 from exactstats._engines.fibres.margins import Margins
 from exactstats._engines.network.paths import Tail
-from exactstats._engines.network.stage_bounds import outwards
+from exactstats._engines.network.stage_bounds import exact_as_bounds, outwards, rounded_tail
 from exactstats._engines.network.stage_grids import grid_tail
 from exactstats._engines.network.stages import NEGLIGIBLE, Stage, Stages, exact_tail
 from exactstats._engines.numerics import EPS, TIE, log_add
 from exactstats._engines.urns.tails import Cut, Sum, pooled
+from exactstats._engines.weights import log_total
 
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
@@ -169,7 +170,7 @@ def _columns(problem: Trend, budget: Budget) -> tuple[list[Stage], Ints]:
         means = np.append(rows[free], rows[~free]) * (columns[j] / rows.sum())
         logs = PROBABILITY.scores(counts, means).sum(axis=1) / -2
         step = np.ascontiguousarray(counts[:, :-1])
-        stages.append(Stage(step, step @ problem.u[free] * problem.v[j], logs))
+        stages.append(Stage(step, step @ problem.u[free] * problem.v[j], logs - log_total(logs)))
     return stages, rows[free]
 
 
@@ -249,18 +250,32 @@ def _not_on_a_grid(problem: Trend) -> str:
     return "" if suited and not (v % 1).any() else "the scores suit no convolution"
 
 
-def _both_tails(problem: Trend, tail: Callable[[Stages], Tail], budget: Budget) -> PValue:
-    """Add up the one or two tails. Engines take upper ones, so a lower one is turned over."""
+def _upper_tails(problem: Trend, budget: Budget) -> Iterator[Stages]:
+    """The one or two tails. Engines take upper ones, so a lower one is turned over."""
     stages, total = _columns(problem, budget)
-    tails, found = problem.tails, Tail(-math.inf, -math.inf)
-    for side, t in tails:
+    for side, t in problem.tails:
         turned = [stage._replace(score=side * stage.score) for stage in stages]
         rarity = min(problem.z**2 / 2, 500) if side * (t - problem.mean) > 0 else 0.0
-        more = tail(Stages(turned, total, side * t, problem.slack, rarity))
-        found = Tail(*map(log_add, found[:2], more[:2]))
+        yield Stages(turned, total, side * t, problem.slack, rarity)
+
+
+def _both_tails(problem: Trend, tail: Callable[[Stages], Tail], budget: Budget) -> PValue:
+    tails, found = problem.tails, Tail(-math.inf, -math.inf)
+    for stages in _upper_tails(problem, budget):
+        found = Tail(*map(log_add, found[:2], tail(stages)[:2]))
     if len(tails) == 2 and tails[1][1] - tails[0][1] <= 2 * problem.slack:
         found = found._replace(with_ties=0.0)  # T is its mean, and both tails hold the ties
     return found.pvalue()
+
+
+def _bounded(problem: Trend, budget: Budget) -> PValue:
+    """The columns' scores are centred, so that their spread is that of T given the total."""
+    (columns,), v = problem.margins.columns, problem.v
+    centred = replace(problem, v=v - columns @ v / columns.sum())
+    found = [rounded_tail(stages, budget) for stages in _upper_tails(centred, budget)]
+    p, _, _, low, high = np.sum([each[:5] for each in found], axis=0).clip(max=1).tolist()
+    log_p = min(log_total(np.array([each.logpvalue for each in found])), 0.0)
+    return found[0]._replace(pvalue=p, logpvalue=log_p, low=low, high=high)
 
 
 def _fourfold(problem: Trend, budget: Budget) -> PValue:
@@ -339,9 +354,14 @@ def _hits(
     return int(np.count_nonzero(np.any([side * (drawn - t) >= -slack for side, t in tails], 0)))
 
 
-LADDER: tuple[Engine[Trend, PValue], ...] = (
+_EXACT: tuple[Engine[Trend, PValue], ...] = (
     Engine("exact", _fourfold, lambda problem: "the table is not 2 x 2" * (len(problem.v) > 2)),
     Engine("exact", _by_convolution, _not_on_a_grid),
     Engine("exact", _by_network),
+)
+LADDER: tuple[Engine[Trend, PValue], ...] = (
+    *_EXACT,
+    *map(exact_as_bounds, _EXACT),
+    Engine("bounded", _bounded, lambda problem: "bounds need two rows" * (len(problem.u) > 2)),
     *later_rungs(Trend.limit, Trend.least_expected, _sampled, _crude_bounds),
 )

@@ -1,6 +1,7 @@
 """The Cochran-Armitage and linear-by-linear tests of a trend in an ordered table."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,21 +66,22 @@ class TrendResult(ComparedResult):
     def _movement(self, rising: bool) -> str:
         table, scores = self._crosstab, (self.row_scores, self.column_scores)
         ends = [
-            (levels[int(each.argmin())], levels[int(each.argmax())])
+            (_shown(levels[int(each.argmin())]), _shown(levels[int(each.argmax())]))
             for levels, each in zip(table.levels, scores, strict=True)
         ]
         dose = int(len(scores[1]) >= len(scores[0]))  # the longer axis reads as the cause
         (low, high), (start, end) = ends[dose], ends[1 - dose][:: 1 if rising else -1]
         return (
-            f"{name_of(table, 1 - dose)} moves from {start!r} towards {end!r} as "
-            f"{name_of(table, dose)} goes from {low!r} to {high!r}"
+            f"{name_of(table, 1 - dose)} moves from {start} towards {end} as "
+            f"{name_of(table, dose)} goes from {low} to {high}"
         )
 
     def _lines(self) -> dict[str, str]:
         lines = super()._lines()
         for levels, name in zip(self._crosstab.levels, _SCORES, strict=True):
             pairs = zip(levels[:7], getattr(self, name), strict=False)
-            lines[name] = ", ".join(f"{x!r}: {s:g}" for x, s in pairs) + ", ..." * (len(levels) > 7)
+            shown = [f"{_shown(x)}: {s:g}" for x, s in pairs]
+            lines[name] = ", ".join(shown + ["..."] * (len(levels) > 7))
         lead = "two-sided; z > 0 if" if self.alternative == "two-sided" else f"{self.alternative}:"
         return lines | {"alternative": f"{lead} {self._movement(self.alternative != 'less')}"}
 
@@ -111,7 +113,8 @@ def trend_test(
         "greater" means that the row and column scores rise together. Two-sided is by distance from
         the mean.
     method : str or method object
-        "auto", "exact", "monte-carlo" or "asymptotic".
+        "auto", "exact", "bounded", "monte-carlo" or "asymptotic". Past the exact engines, bounds
+        need two rows or two columns.
     workers, progress
         The threads that draw a sample, and whether to show a bar.
 
@@ -164,6 +167,10 @@ def _read_scores(table: Crosstab, axis: int, given: Any) -> Floats:
             choice(name, given, ("midrank",))
         scores = table.numbers(axis)
         if scores is None:
+            if given is None and len(levels) > 2 and (math.inf in levels or -math.inf in levels):
+                raise ValueError(
+                    f"{name_of(table, axis)} has an infinite level, which is no score; pass {name}"
+                )
             _require_order(table, axis)
             scores = np.arange(len(levels), dtype=float)
         return scores if given is None else _midranks(scores, table.counts.sum(axis=1 - axis))
@@ -210,9 +217,20 @@ def _require_order(table: Crosstab, axis: int) -> None:
                 r=f"make them a factor with its levels in order, or {in_r}",
             )
         )
-    if table.alphabetical(axis):
+    if table.alphabetical(axis) and not _count_upwards(levels):
         cause = f"{subject} are in alphabetical order, and are scored in that order"
         warn(Message(cause, f"to change or confirm it, {scores}", r=f"to confirm it, {in_r}"))
+
+
+def _count_upwards(levels: Any) -> bool:
+    """Whether text labels each begin with a greater number, as "25-34", "35-44" and "45+" do."""
+    starts = [re.match(r"\d+(\.\d+)?", level) for level in levels]
+    numbers = [float(start[0]) if start else math.nan for start in starts]
+    return bool((np.diff(numbers) > 0).all())
+
+
+def _shown(level: Any) -> str:
+    return repr(level) if isinstance(level, str) else str(level)
 
 
 def _midranks(scores: Floats, totals: Floats) -> Floats:
