@@ -1,8 +1,14 @@
 # Tests whose null is estimated from the data: a fitted law, and Hardy-Weinberg proportions.
 
-# What R's d-functions and vcd call a law or a parameter, and SciPy's name for it.
-law_names <- c(pois = "poisson", binomial = "binom", nbinomial = "nbinom", exp = "expon")
+# What R's d-functions, MASS and vcd call a law or a parameter, and SciPy's name for it.
+law_names <- c(
+  pois = "poisson", Poisson = "poisson", binomial = "binom", nbinomial = "nbinom",
+  `negative binomial` = "nbinom", geometric = "geom", normal = "norm", exp = "expon",
+  exponential = "expon", lnorm = "lognorm", lognormal = "lognorm", `log-normal` = "lognorm",
+  weibull = "weibull_min", unif = "uniform", logis = "logistic", chisq = "chi2"
+)
 parameter_names <- c(size = "n", prob = "p", lambda = "mu")
+normal_names <- c(mean = "loc", sd = "scale")
 
 in_scipy <- function(names, known) unname(ifelse(names %in% names(known), known[names], names))
 
@@ -19,24 +25,30 @@ goodness_of_fit_exact <- function(dist, ..., data = NULL, counts = NULL, known.p
     refuse("dist is ", kind_of(dist), "; pass the name of a law first, such as \"poisson\"")
   }
   if (is.table(data)) refuse("data is a table; pass it as counts = ")
+  name <- name_of(if (is.null(data)) substitute(counts) else substitute(data))
+  if (is.factor(data) && is.null(counts)) {  # its levels are the values or classes
+    counts <- table(data, useNA = "ifany")
+    data <- NULL
+  }
+  dist <- in_scipy(dist, law_names)
   options <- keywords(
     bins = bins, lambda = lambda, workers = workers, progress = progress, method = method
   )
   options$data <- labelled(if (is.atomic(data)) unname(data) else data, "data")
   options$counts <- labelled(counts, "counts")
-  options["known.params"] <- list(read_known(known.params))
+  options["known.params"] <- list(read_known(known.params, dist))
   if (flag(na.rm, "na.rm")) options$nan_policy <- "omit"
-  name <- name_of(if (is.null(data)) substitute(counts) else substitute(data))
-  dist <- list(dist = in_scipy(dist, law_names))
-  run_test("goodness_of_fit_exact", dist, options, name, divergence_names(lambda, NULL)[1])
+  symbol <- divergence_names(lambda, NULL)[1]
+  run_test("goodness_of_fit_exact", list(dist = dist), options, name, symbol)
 }
 
-read_known <- function(known) {
+read_known <- function(known, dist) {
   if (!length(known)) return(NULL)
   if (is.null(names(known)) || !all(nzchar(names(known)))) {
     refuse("known.params does not name its values; pass a list such as list(n = 4)")
   }
-  `names<-`(do.call(keywords, as.list(known)), in_scipy(names(known), parameter_names))
+  spellings <- if (dist == "norm") normal_names else parameter_names
+  `names<-`(do.call(keywords, as.list(known)), in_scipy(names(known), spellings))
 }
 
 hardy_weinberg_test <- function(x, alternative = c("two.sided", "greater", "less"),

@@ -15,6 +15,7 @@ plot.exactstats_cells <- function(x, main = NULL, sig.level = 0.05, ...) {
   marked <- rep_len(marked %in% TRUE, nrow(cells))
   axes <- Filter(is.factor, cells)
   draw <- if (length(axes)) plot_table else plot_tally
+  if (inherits(cells, "exactstats_values")) draw <- plot_rootogram
   draw(cells, marked, main, ...)
   if (any(marked)) {
     note <- sprintf("%s: adjusted p <= %g", if (length(axes)) "framed" else "red", sig.level)
@@ -35,6 +36,30 @@ plot_tally <- function(cells, marked, main, ylab = "count", col = "grey82", ylim
   graphics::points(at, cells$observed, pch = 19, col = ink, xpd = TRUE)
   graphics::legend("topright", c("expected", "observed"), pch = c(15, 19), col = c(col[1], "black"),
                    horiz = TRUE, bty = "n")
+}
+
+# Tukey's hanging rootogram: bars as long as the roots of the observed counts hang from the roots of
+# the expected ones, so a good fit ends them all near 0. A root's standard error is 1/2.
+plot_rootogram <- function(cells, marked, main, xlab = "value", ylab = "square root of count",
+                           col = "grey72", xlim = NULL, ylim = NULL, ...) {
+  at <- seq_len(nrow(cells))
+  top <- sqrt(cells$expected)
+  bottom <- top - sqrt(cells$observed)
+  if (is.null(xlim)) xlim <- c(0.5, length(at) + 0.5)
+  if (is.null(ylim)) ylim <- grDevices::extendrange(c(-1, 1, top, bottom), f = c(0, 0.15))
+  graphics::plot(NA, xlim = xlim, ylim = ylim, xaxt = "n", main = main, xlab = xlab, ylab = ylab,
+                 ...)
+  edges <- graphics::par("usr")
+  graphics::rect(edges[1], -1, edges[2], 1, col = "aliceblue", border = NA)
+  graphics::rect(at - 0.42, bottom, at + 0.42, top, col = ifelse(marked, "firebrick", col),
+                 border = NA)
+  graphics::abline(h = 0, col = "grey30")
+  graphics::lines(at, top, type = if (length(at) > 60) "l" else "o", pch = 19, col = "steelblue4")
+  ticks <- seq(1, length(at), ceiling(length(at) / 25))
+  graphics::axis(1, ticks, rownames(cells)[ticks])
+  graphics::box()
+  graphics::legend("topright", c("observed", "expected"), pch = c(15, 19),
+                   col = c(col[1], "steelblue4"), horiz = TRUE, bty = "n")
 }
 
 # The counts, on red where there are more than expected and on blue where there are fewer. The

@@ -12,20 +12,23 @@ goodness_of_fit_exact(dist, ..., data = NULL, counts = NULL,
 }
 \arguments{
   \item{dist}{the name of a law in \samp{scipy.stats}, such as \code{"poisson"}, \code{"binom"},
-    \code{"nbinom"}, \code{"geom"} or \code{"norm"}. Unlike R's, \code{"geom"} starts at 1; for the
+    \code{"nbinom"}, \code{"geom"} or \code{"norm"}; R's names for the common laws serve too.
+    Unlike R's, \code{"geom"} starts at 1; for the
     law of \code{\link{dgeom}}, give \code{known.params = list(loc = -1)}.}
   \item{...}{not used: \code{data} and \code{counts} must be named, since one is easily taken for
     the other.}
-  \item{data}{the observations.}
+  \item{data}{the observations, as numbers or a factor.}
   \item{counts}{instead of \code{data}, how often each value occurs: by name, as in a
     \code{\link{table}}, or else from the least possible value. Names may be classes, such as
     \code{"3-4"}, \code{"5+"} or those of \code{\link{cut}}.}
   \item{known.params}{a named list of the parameters that are not to be estimated, under SciPy's
-    names; \code{size}, \code{prob} and \code{lambda} stand for \code{n}, \code{p} and \code{mu}.
+    names; \code{size}, \code{prob} and \code{lambda} stand for \code{n}, \code{p} and \code{mu},
+    and a normal law's \code{mean} and \code{sd} for \code{loc} and \code{scale}.
     The shift \code{loc} is 0 unless it is given, or the law is continuous and has no lower end.}
-  \item{bins}{the edges of classes. Unlike those of \code{\link{hist}}, a class holds its left edge.
-    The outer classes reach to the ends of the support. By default every value is a cell. A
-    continuous law needs edges, or a number of equally likely classes.}
+  \item{bins}{the edges of classes, or a number of equally likely ones; a continuous law needs
+    either. Unlike those of \code{\link{hist}}, a class holds its left edge. The outer classes reach
+    to the ends of the support. By default every value is a cell, unless the law is so wide that
+    values would seldom repeat.}
   \item{lambda}{the statistic, as in \code{\link{power_divergence_exact}}: 0 is the likelihood ratio
     G, and 1 is Pearson's.}
   \item{method}{\code{"auto"}, \code{"exact"}, \code{"monte-carlo"}, \code{"bootstrap"},
@@ -41,13 +44,15 @@ goodness_of_fit_exact(dist, ..., data = NULL, counts = NULL,
 }
 \value{
   An \code{"htest"} with the components in \link{exactstats-package}. Its \code{estimate} has the
-  fitted parameters, and \code{params} has all of them. \code{\link{cell_tests}} and \code{plot}
-  show which values deviate.
+  fitted parameters, and \code{params} has all of them. \code{\link{cell_tests}} says which
+  values deviate, and \code{plot} draws a hanging rootogram.
 }
 \seealso{\code{\link{hardy_weinberg_test}}, \code{\link{chisquare_exact}}}
 \examples{
 \dontshow{if (engine_available()) withAutoprint(\{}
-goodness_of_fit_exact("poisson", counts = c(109, 65, 22, 3, 1))
+kicks <- goodness_of_fit_exact("poisson", counts = c(109, 65, 22, 3, 1))
+kicks
+plot(kicks)
 goodness_of_fit_exact("binom", counts = c(9, 6, 4, 5, 6),
                       known.params = list(size = 4))
 \dontshow{\})}

@@ -10,8 +10,22 @@ test_that("a fitted law is tested from counts, a table or the observations", {
   expect_identical(rownames(cell_tests(test)), c(0:4, "5+"))
   deaths <- rep(0:4, kicks)
   expect_same_test(goodness_of_fit_exact("pois", data = deaths), test)
+  expect_same_test(goodness_of_fit_exact("Poisson", data = factor(deaths)), test)
   expect_same_test(goodness_of_fit_exact("poisson", counts = rev(table(deaths))), test)
   expect_same_test(goodness_of_fit_exact("poisson", data = c(deaths, NA), na.rm = TRUE), test)
+})
+
+test_that("a fitted law is plotted as a hanging rootogram", {
+  pdf(NULL)
+  on.exit(dev.off())
+  dev.control("enable")
+  plot(goodness_of_fit_exact("poisson", counts = kicks))
+  drawn <- lapply(recordPlot()[[1]], `[[`, 2)
+  bars <- Filter(function(call) identical(call[[1]]$name, "C_rect"), drawn)[[2]]
+  bottom <- bars[[3]]
+  top <- bars[[5]]
+  expect_close(top[1:5], sqrt(200 * dpois(0:4, 0.61)))
+  expect_close(top - bottom, sqrt(c(kicks, 0)))
 })
 
 test_that("known parameters take R's names too", {
@@ -21,6 +35,9 @@ test_that("known parameters take R's names too", {
   given <- goodness_of_fit_exact("binom", counts = litters, known.params = c(n = 4, prob = 0.5))
   wanted <- power_divergence_exact(litters, dbinom(0:4, 4, 0.5), lambda = 0)
   expect_close(numbers_of(given, "parameter"), numbers_of(wanted, "parameter"))
+  normal <- goodness_of_fit_exact("normal", counts = c(3, 9, 4), bins = c(-Inf, 1, 4, Inf),
+                                  known.params = list(mean = 2, sd = 3))
+  expect_close(normal$expected, 16 * diff(pnorm(c(-Inf, 1, 4, Inf), 2, 3)))
 })
 
 test_that("an open class is bootstrapped", {
