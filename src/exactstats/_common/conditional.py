@@ -22,6 +22,21 @@ _LIMIT = (
 )
 
 
+def sampling_rungs(
+    sample: Callable[[Problem, Budget], PValue | Answer[PValue]], caveat: str
+) -> tuple[Engine[Problem, PValue], ...]:
+    """As many draws as fit the budget; or if too few do, the fewest that "auto" ever takes."""
+
+    def fewest(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
+        plan = replace(budget.plan, n_resamples=min(budget.plan.n_resamples, FEWEST_DRAWS))
+        return sample(problem, replace(budget, plan=plan))
+
+    return (
+        Engine("monte-carlo", sample, caveat=caveat),
+        Engine("monte-carlo", fewest, caveat=caveat, effort=LAST_EFFORT, named=False),
+    )
+
+
 def later_rungs(
     limit: Callable[[Problem], PValue],
     least_expected: Callable[[Problem], float],
@@ -50,13 +65,8 @@ def later_rungs(
                     return Answer(PValue.bounded(low, high, high), "" if tight else _BOUND)
         return found
 
-    def fewest(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
-        plan = replace(budget.plan, n_resamples=min(budget.plan.n_resamples, FEWEST_DRAWS))
-        return sampled(problem, replace(budget, plan=plan))
-
     return (
         Engine("asymptotic", in_the_limit, too_sparse, named=False),
-        Engine("monte-carlo", sampled, caveat=_SAMPLED),
-        Engine("monte-carlo", fewest, caveat=_SAMPLED, effort=LAST_EFFORT, named=False),
+        *sampling_rungs(sampled, _SAMPLED),
         Engine("asymptotic", in_the_limit, caveat=_LIMIT),
     )

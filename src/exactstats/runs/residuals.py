@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactstats._common.budget import Budget
+from exactstats._common.conditional import sampling_rungs
 from exactstats._common.errors import Message
-from exactstats._common.ladder import LAST_EFFORT, Engine
+from exactstats._common.ladder import Engine
 from exactstats._common.pvalues import PValue
 from exactstats._common.types import Floats, Ints
 from exactstats.runs.sides import from_draws
@@ -148,7 +149,6 @@ _LIMIT = (
     "same, pass method='monte-carlo'"
 )
 LADDER: tuple[Engine[Outcome, PValue], ...] = (
-    Engine("monte-carlo", _sample, caveat=_SAMPLED),
-    Engine("monte-carlo", _sample, caveat=_SAMPLED, effort=LAST_EFFORT, named=False),
+    *sampling_rungs(_sample, _SAMPLED),
     Engine("asymptotic", _limit, caveat=_LIMIT),
 )
