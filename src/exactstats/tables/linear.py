@@ -35,7 +35,7 @@ from exactstats._engines.weights import log_total
 
 _FINEST_GRID = 10**6
 _PAIR_WORK, _PAIR_BYTES = 15.0, 4.0  # tuning: about a tenth of the pairs of moves become edges
-_SUM_WORK, _SUM_BYTES = 300.0, 48.0  # tuning: both ends hold such sums, level after level
+_SUM_WORK, _SUM_BYTES = 300.0, 24.0  # tuning: a sum is held at both ends, and its node by rows
 _CASE_WORK = 15.0  # tuning: to shuffle one case
 _SEARCH_STEPS = 200
 
@@ -228,7 +228,7 @@ def _squares(scores: Floats, totals: Floats) -> float:
 
 def _by_network(problem: Trend, budget: Budget) -> PValue:
     sums = _partial_sums(problem)
-    budget.require(_SUM_WORK * sums, _SUM_BYTES * sums, "the network")
+    budget.require(_SUM_WORK * sums, _SUM_BYTES * sums * (len(problem.u) + 2), "the network")
 
     def tail(stages: Stages) -> Tail:
         found = exact_tail(stages, budget)

@@ -247,7 +247,7 @@ def _partial_sums(problem: Symmetry) -> float:
 
     Only moves that score up to twice their share count, since no sum of them is sure to be extreme.
     Pairs of one total add at least a new sum for each move. Pearson's scores are multiples of
-    8 / total, which makes sums merge, and no other statistic's merge more.
+    8 / total, so their sums merge on a grid; those of others take at least two such dimensions.
     """
     sums, copies = np.unique(np.sort(problem.sums)[:-4], return_counts=True)  # four are not stored
     moves = np.minimum(np.sqrt(sums * min(2 * problem.observed / len(problem.sums), 16)), sums) // 2
@@ -255,6 +255,7 @@ def _partial_sums(problem: Symmetry) -> float:
     for way in (1, -1):
         grids = accumulate(map(int, sums[::way]), lambda a, b: min(math.lcm(a, b), 2**99))
         span = np.log1p(np.fromiter(grids, float) * min(problem.observed, len(problem.sums)) / 8)
+        span *= 1 if problem.statistic == PEARSON else 2
         halves.append(np.append(0, np.minimum(logs[::way].cumsum(), span))[::way])
     return math.exp(np.maximum(*halves).min())
 
