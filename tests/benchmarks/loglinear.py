@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import statsmodels.api as sm
 
-from exactstats import ApproximationWarning, penalized_loglinear_test
+from exactstats import ApproximationWarning, independence_test, penalized_loglinear_test
 from exactstats.loglinear.fitting import Criterion, fit_tables
 from exactstats.loglinear.problems import Data, read_problem
 from tests.benchmarks.timing import duration, peak_mib, print_machine, print_table, seconds
@@ -159,9 +159,24 @@ def large_tables():
     print_table([*header, '"auto"'], rows)
 
 
+def sparse_tables():
+    rng, rows = np.random.default_rng(0), []
+    cube, exposure = draw((100,) * 3, 5000, 1).reshape((100,) * 3), rng.integers(1, 9, (600, 600))
+    rates = rng.poisson(0.003 * exposure)
+    for name, call in {
+        "100x100x100, mutual independence": partial(independence_test, cube),
+        "600x600 with exposures": partial(
+            penalized_loglinear_test, [[0], [1]], data=rates, exposure=exposure
+        ),
+    }.items():
+        rows.append([name, f"{call().n_resamples:,}", duration(seconds(call, 0))])
+    print_table(["A default call, n near 5,000", "Draws", "Time"], rows)
+
+
 if __name__ == "__main__":
     print_machine()
     refits()
     default_calls()
     costly_calls()
     large_tables()
+    sparse_tables()

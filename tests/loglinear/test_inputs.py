@@ -402,3 +402,19 @@ def test_plot():
 def test_a_frame_without_rows(null):
     with pytest.raises(ValueError, match="no rows"):
         run(null, data=pd.DataFrame(columns=["a", "b", "n"]))
+
+
+def test_rows_of_subjects_are_not_summed_in_silence():
+    frame = pd.DataFrame({"a": list("xxxxxyy"), "b": list("uuuuvuv"), "n": [4, 0, 6, 5, 4, 5, 3]})
+    for data in (frame, frame.assign(id=range(7))):
+        with pytest.warns(UserWarning, match="some cells have 4 and some 1.*pass fitted models"):
+            run("n ~ a + b", "n ~ a * b", data)
+    tally = frame.assign(c=list("pqrsppp"))
+    assert run("n ~ a + b", "n ~ a * b", tally).observed[0, 0] == 15
+
+
+def test_a_fit_with_a_derived_factor_is_told_why_cells_lack_rows():
+    frame = long_frame(SPARSE[:, 0] + 1)
+    fit = glm("n ~ a + b + same", frame.assign(same=frame.a.str[1] == frame.b.str[1]))
+    with pytest.raises(ValueError, match="'same' follows from the other variables"):
+        run(fit)

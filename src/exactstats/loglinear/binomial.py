@@ -143,8 +143,11 @@ def _brief(value: Any) -> str:
 
 def _regression(fit: Any) -> Regression:
     """The rows of a statsmodels ``Logit`` or binomial ``GLM``."""
-    model = getattr(fit, "model", fit)
-    _require_plain_logit(fit, model)
+    way_out = "fit a Logit, or a GLM with family=Binomial() and its logit link"
+    model = require_plain(fit, {"GLM", "Logit", "Probit"}, "binomial", way_out)
+    link = type(model.family.link if "GLM" in kinds_of(model) else model).__name__
+    if link.lower() != "logit":
+        raise ValueError(f"a model has the link {link}, so it is not log-linear; {way_out}")
     trials = np.ones(len(model.endog))
     for name in ("n_trials", "var_weights", "freq_weights"):
         trials = trials * np.asarray(getattr(model, name, 1), float)
@@ -159,18 +162,6 @@ def _regression(fit: Any) -> Regression:
     (successes, failures), offset = np.rint(outcomes), offset_of(model)
     variables = _variables(model, formula, formula.columns)
     return Regression(formula.text, formula.columns, successes, failures, offset, variables)
-
-
-def _require_plain_logit(fit: Any, model: Any) -> None:
-    way_out = "fit a Logit, or a GLM with family=Binomial() and its logit link"
-    require_plain(model, {"GLM", "Logit", "Probit"}, "plain binomial", way_out)
-    link = type(model.family.link if "GLM" in kinds_of(model) else model).__name__
-    if link.lower() != "logit":
-        raise ValueError(f"a model has the link {link}, so it is not log-linear; {way_out}")
-    if getattr(fit, "scale", 1) != 1:
-        raise ValueError(f"a model is quasi-binomial, with scale {fit.scale:.4g}; {way_out}")
-    if getattr(fit, "constraints", None) is not None:
-        raise ValueError("a model was fitted under constraints; build them into its columns")
 
 
 def _variables(model: Any, formula: Formula, columns: Columns) -> dict[str, Sequence[Any]]:

@@ -34,13 +34,22 @@ def kinds_of(thing: Any) -> set[str]:
     return {cls.__name__ for cls in type(thing).__mro__}
 
 
-def require_plain(model: Any, classes: set[str], what: str, way_out: str) -> None:
-    """Refuse a model that is of none of these `classes`, is fitted otherwise, or has no data."""
+def require_plain(fit: Any, classes: set[str], what: str, way_out: str) -> Any:
+    """The model, unless it is of none of these `classes`, is fitted otherwise, or has no data."""
+    model = getattr(fit, "model", fit)
     kinds = kinds_of(model)
     if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & classes:
-        raise TypeError(f"a model is a {type(model).__name__}, not a {what} one; {way_out}")
+        raise TypeError(f"a model is a {type(model).__name__}, not a plain {what} one; {way_out}")
     if model.endog is None:
         raise ValueError("a model has had its data removed; fit it again")
+    if (
+        what.capitalize() in kinds_of(getattr(model, "family", None))
+        and getattr(fit, "scale", 1) != 1
+    ):
+        raise ValueError(f"a model is quasi-{what}, with scale {fit.scale:.4g}; {way_out}")
+    if getattr(fit, "constraints", None) is not None:
+        raise ValueError("a model was fitted under constraints; build them into its columns")
+    return model
 
 
 def read_fitted(fits: Sequence[Any]) -> tuple[Source, Variables, list[Formula]]:
@@ -194,9 +203,8 @@ def _poisson_model(fit: Any) -> Any:
     """The model of `fit`, if it is a plain Poisson log-linear one that kept all its rows."""
     from statsmodels.genmod import families
 
-    model = getattr(fit, "model", fit)
     way_out = "fit a Poisson model with the log link, or a binomial one with the logit"
-    require_plain(model, {"GLM", "Poisson", "PenalizedLogLinear"}, "Poisson", way_out)
+    model = require_plain(fit, {"GLM", "Poisson", "PenalizedLogLinear"}, "Poisson", way_out)
     if "GLM" in kinds_of(model):
         family, link = model.family, model.family.link
         if not (isinstance(family, families.Poisson) and isinstance(link, families.links.Log)):
@@ -204,16 +212,12 @@ def _poisson_model(fit: Any) -> Any:
                 f"a model has the family {type(family).__name__} with the link "
                 f"{type(link).__name__}; {way_out}"
             )
-        if getattr(fit, "scale", 1) != 1:
-            raise ValueError(f"a model is quasi-Poisson, with scale {fit.scale:.4g}; {way_out}")
         for name in ("freq_weights", "var_weights"):
             if (np.asarray(getattr(model, name)) != 1).any():
                 raise ValueError(
                     f"a model has {name}, so its rows are not plain counts; sum the counts of "
                     "each cell and fit it without weights"
                 )
-    if getattr(fit, "constraints", None) is not None:
-        raise ValueError("a model was fitted under constraints; build them into its columns")
     dropped = [int(row) for row in getattr(model.data, "missing_row_idx", ())]
     if dropped:
         more = " and more" if len(dropped) > 6 else ""

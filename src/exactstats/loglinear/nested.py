@@ -12,12 +12,13 @@ from exactstats._common.pvalues import PValue
 from exactstats._common.statistics import Statistic, log_weight, read_statistic
 from exactstats._common.types import Floats
 from exactstats._common.workers import Workers, read_progress, read_workers
+from exactstats._input.crosstabs import Crosstab
 from exactstats._input.tables import Table
 from exactstats.loglinear.binomial import is_binomial, read_binomial
 from exactstats.loglinear.calibration import LADDER, METHODS, Calibration, Ladder
 from exactstats.loglinear.designs import MarginDesign
 from exactstats.loglinear.fitting import Comparison, Criterion, Fit, divergence
-from exactstats.loglinear.problems import Data, Problem, read_independence, read_problem
+from exactstats.loglinear.problems import Data, Problem, independence_in, read_problem
 from exactstats.loglinear.results import LogLinearResult
 
 if TYPE_CHECKING:
@@ -171,22 +172,18 @@ def loglinear_anova(
 
 
 def fitted_independence(
-    table: Any,
+    table: Crosstab,
     *,
-    lambda_: float | str = "pearson",
-    axes: Any = None,
-    method: Method = "auto",
+    lambda_: float | str,
+    method: Method,
     workers: Workers = 1,
     progress: bool | None = None,
 ) -> LogLinearResult:
     """`independence_test` by way of a log-linear model, which serves any number of axes."""
     statistic = read_statistic(lambda_)
     settings = Settings.read(statistic.lam, None, 0, False, method, workers, progress)
-    problem = read_independence(table, axes)
-    null = problem.designs[0]
-    mutual = isinstance(null, MarginDesign) and len(null.margins) > 2
-    title = "Test of mutual independence" if mutual else "Test of independence"
-    return replace(settings, statistic=statistic, title=title).test(problem)[0]
+    title = "Test of independence" if table.down else "Test of mutual independence"
+    return replace(settings, statistic=statistic, title=title).test(independence_in(table))[0]
 
 
 def _read(models: Sequence[Any], given: Data) -> Problem:

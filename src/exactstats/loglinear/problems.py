@@ -9,7 +9,13 @@ import numpy as np
 
 from exactstats._common.errors import warn
 from exactstats._common.groups import group_ids
-from exactstats._input.columns import count_column, warn_of_ignored_counts, warn_of_summing
+from exactstats._common.types import Ints
+from exactstats._input.columns import (
+    count_column,
+    distinct_rows,
+    warn_of_ignored_counts,
+    warn_of_summing,
+)
 from exactstats._input.crosstabs import Crosstab
 from exactstats._input.labels import Factor, some
 from exactstats._input.numbers import plain
@@ -92,22 +98,12 @@ def read_problem(models: Sequence[Any], given: Data) -> Problem:
     return problem
 
 
-def read_independence(data: Any, axes: Any) -> Problem:
-    """Independent axes, or rows and columns if `data` is a cross-tabulation, within saturation."""
-    if isinstance(data, Crosstab):  # read and judged already
-        shape, down = data.counts.shape, data.down
-        codes = np.indices(shape).reshape(len(shape), -1)
-        source = Source(Table(data.names, data.levels, codes, data.counts.ravel()), shape)
-    else:
-        source = from_table("table", data, axes)
-        down = source.down
-    margins = [[axis] for axis in range(len(source.rows.names))]
-    if len(margins) < 2:
-        raise ValueError(
-            "table has one axis; pass two or more, or use chisquare_exact for goodness of fit"
-        )
-    if down:
-        margins = [list(range(down)), list(range(down, len(margins)))]
+def independence_in(table: Crosstab) -> Problem:
+    """Independent rows and columns, or else axes, within the saturated model."""
+    shape, down, axes = table.counts.shape, table.down, list(range(table.counts.ndim))
+    codes = np.indices(shape).reshape(len(shape), -1)
+    source = Source(Table(table.names, table.levels, codes, table.counts.ravel()), shape)
+    margins = [axes[:down], axes[down:]] if down else [[axis] for axis in axes]
     return _with_saturated(_of_margins(source, [margins], None, "zero"))
 
 
@@ -148,7 +144,8 @@ def _from_margins(models: Sequence[Any], given: Data, saturated: bool) -> Proble
         counts = count_column(frame, names, taken) if given.counts is None else given.counts
         rows = LongRows.read(given.name, frame, names, counts)
         source = rows.source([Factor.read(name, rows.frame[name]).checked() for name in names])
-        if saturated and counts is not None and given.axes is None and _repeats(source.factors):
+        summed = _repeats(source.factors if counts is not None else []).max() > 1
+        if saturated and summed and given.axes is None:
             warn_of_summing(rows.frame, names, [counts, *taken])
     source = source.with_offset(given.offset, given.exposure)
     margins = [[[source.rows.axis(key) for key in margin] for margin in model] for model in stated]
@@ -183,14 +180,19 @@ def _from_formulas(texts: Sequence[str], given: Data, saturated: bool) -> Proble
     else:
         _require_variables(formulas, frame.columns)
         source, variables = _from_long(frame, formulas, given, saturated)
+    _require_clear(source, variables, given)
+    source = source.with_offset(given.offset, given.exposure)
+    given = replace(given, absent="zero" if given.absent is None else given.absent)
+    return _evaluate(source, variables, formulas, given, len(variables.axes))
+
+
+def _require_clear(source: Source, variables: Variables, given: Data) -> None:
+    """Refuse cells without a row, if there is a reason to think that they are no zeros."""
     if variables.unclear and given.absent is None:
         try:
             tabulate(source, given.structural_zeros, None)
         except ValueError as error:
             raise type(error)(f"{variables.unclear}, and {error}") from None
-    source = source.with_offset(given.offset, given.exposure)
-    given = replace(given, absent="zero" if given.absent is None else given.absent)
-    return _evaluate(source, variables, formulas, given, len(variables.axes))
 
 
 def _from_long(
@@ -205,8 +207,16 @@ def _from_long(
     if formulas[0].response is None:
         warn_of_ignored_counts(rows.frame, used, taken)
     else:
-        if saturated and not axes and _repeats(variables.axes):
-            warn_of_summing(rows.frame, used, [*formulas[0].left_names, *taken])
+        repeats, left = _repeats([] if axes else variables.axes), formulas[0].left_names
+        exposed = given.offset is not None or given.exposure is not None
+        if np.ptp(repeats) and not exposed and _are_subjects(rows, left):
+            warn(
+                f"the rows of each cell were summed, though some cells have {repeats.max():,} and "
+                f"some {repeats.min():,}; if each row is one subject, as in a Poisson regression, "
+                "pass fitted models; if a sum is meant, sum the rows first"
+            )
+        elif saturated and repeats.max() > 1:
+            warn_of_summing(rows.frame, used, [*left, *taken])
         if variables.doubt and given.absent is None and given.structural_zeros is None:
             warn(
                 f"{variables.doubt}, yet its other levels were taken for empty cells; pass "
@@ -215,10 +225,20 @@ def _from_long(
     return rows.source(variables.axes), variables
 
 
-def _repeats(axes: Sequence[Factor]) -> bool:
-    """Whether several rows are in one cell."""
-    rows = len(axes[0].codes) if axes else 0
-    return bool(rows and group_ids((axis.codes for axis in axes), rows).max() + 1 < rows)
+def _are_subjects(rows: LongRows, left: Sequence[str]) -> bool:
+    """Whether some counts are 0, as those of transactions are not, and rows repeat all their
+    labels, as those of a tally do not. A column that names each row is no label."""
+    frame, size = rows.frame.loc[:, ~rows.frame.columns.duplicated()], len(rows.frame)
+    labels = (key for key, values in frame.items() if key not in left and values.dtype.kind != "f")
+    return not rows.counts.all() and size > distinct_rows(
+        frame, [key for key in labels if distinct_rows(frame, [key]) < size]
+    )
+
+
+def _repeats(axes: Sequence[Factor]) -> Ints:
+    """The number of rows in each cell that has any."""
+    rows = len(axes[0].codes) if axes else 1
+    return np.bincount(group_ids((axis.codes for axis in axes), rows))
 
 
 def _require_variables(formulas: Sequence[Formula], names: Iterable[Any]) -> None:
@@ -239,6 +259,7 @@ def _from_fitted(fits: Sequence[Any], given: Data, saturated: bool) -> Problem:
         )
     if given.absent is None and given.structural_zeros is None:
         require_balance(source.rows)
+    _require_clear(source, variables, given)
     # The saturated model of a fit has a parameter for each row, as in statsmodels' deviance.
     axes = len(source.rows.names) if saturated else len(variables.axes)
     return _evaluate(source, variables, formulas, given, axes)
