@@ -39,7 +39,7 @@ def require_plain(fit: Any, classes: set[str], what: str, way_out: str) -> Any:
     model = getattr(fit, "model", fit)
     kinds = kinds_of(model)
     if kinds & {"GEE", "GLMGam", "PenalizedMixin"} or not kinds & classes:
-        raise TypeError(f"a model is a {type(model).__name__}, not a plain {what} one; {way_out}")
+        raise TypeError(f"a model is a {type(model).__name__}, not a {what} one; {way_out}")
     if model.endog is None:
         raise ValueError("a model has had its data removed; fit it again")
     if (
