@@ -1,6 +1,7 @@
 """The exact engines for tables and stacks of them, against brute force."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -61,6 +62,23 @@ def test_stacks(lambda_):
 def test_far_tails_and_lopsided_tables(table, lambda_):
     tail, _ = oracle.tails([np.array(table)], lambda_)
     assert exact([table], lambda_).logpvalue == close(oracle.log(tail))
+
+
+@pytest.mark.parametrize("lambda_", LAMBDAS)
+def test_three_by_three_loops_agree_with_the_network(lambda_, monkeypatch):
+    """At sizes past brute force, on lopsided tables, equal margins and far tails."""
+    rng, cases = (
+        np.random.default_rng(4),
+        [np.full((3, 3), 9) + k * np.eye(3, dtype=int) for k in (0, 4, 30)],
+    )
+    for _ in range(int(os.environ.get("EXACTSTATS_CASES", 30))):
+        means = np.outer(*np.exp(rng.uniform(-1, 3, (2, 3))))
+        cases.append(rng.poisson(means * rng.lognormal(0, rng.choice([0, 0.3, 1]), (3, 3))) + 1)
+    by_loops = [exact([table], lambda_) for table in cases]
+    monkeypatch.setattr("exactstats._engines.network.tables._is_moderate", lambda *_: False)
+    for table, found in zip(cases, by_loops, strict=True):
+        right = exact([table], lambda_)
+        assert (found.pvalue, found.midpvalue) == close((right.pvalue, right.midpvalue)), table
 
 
 @pytest.mark.parametrize("lambda_", LAMBDAS)

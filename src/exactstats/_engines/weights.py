@@ -25,6 +25,12 @@ def zero(logs: Logs) -> float:
 
 
 @inner
+def unit(logs: Logs) -> float:
+    """The weight 1."""
+    return 1.0 if logs is None else 0.0
+
+
+@inner
 def plus(a: float, b: float, logs: Logs) -> float:
     """The sum of two weights."""
     return a + b if logs is None else log_add(a, b)
@@ -34,6 +40,12 @@ def plus(a: float, b: float, logs: Logs) -> float:
 def times(a: float, b: float, logs: Logs) -> float:
     """The product of two weights."""
     return a * b if logs is None else a + b
+
+
+@inner
+def over(a: float, b: float, logs: Logs) -> float:
+    """The ratio of two weights."""
+    return a / b if logs is None else a - b
 
 
 @inner

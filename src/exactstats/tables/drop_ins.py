@@ -81,7 +81,7 @@ def fisher_exact(
         raise ValueError(
             Message(cause, f"{way_out} use trend_test", r="for ordered levels use trend_test")
         )
-    if (counts % 1 > 0).any():
+    if np.count_nonzero(np.floor(counts) < counts):
         raise ValueError(
             f"table has the count {counts[counts % 1 > 0][0]:g}, but Fisher's test needs whole "
             "numbers; pass the counts themselves, not weights or shares"

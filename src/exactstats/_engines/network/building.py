@@ -20,9 +20,9 @@ from exactstats._engines.network.filling import (
     enter,
     fill,
 )
-from exactstats._engines.network.lists import nothing
 from exactstats._engines.network.paths import EDGE_BYTES, NODE_BYTES, Network
 from exactstats._engines.network.sizes import layer_sizes
+from exactstats._engines.weights import Logs, as_log, zero
 
 _FORECAST_FROM = 3e6  # operations; a smaller network is not worth a forecast
 
@@ -48,7 +48,7 @@ def network_of(
         np.empty(4 * size),
         np.empty(4 * size),
     )
-    net.state[0], left_out, begun, sizes = entry, nothing(rule.logs), budget.spent, None
+    net.state[0], left_out, begun, sizes = entry, zero(rule.logs), budget.spent, None
     while True:
         left_out, spent = fill(scores, rule, net, np.empty((2, r), np.int64), left_out)
         if net.shift[-1] > KEY_BITS:
@@ -75,7 +75,7 @@ def network_of(
 def _forecast(scores: Scores, rule: Rule, left_out: float) -> Floats:
     """`layer_sizes`, out to the threshold or to where the weights are cut, whichever is nearer."""
     at_least = max(rule.at_least, left_out)
-    squared = min(rule.room, -2 * (log(CUT) + (at_least if rule.logs else log(at_least))))
+    squared = min(rule.room, -2 * (log(CUT) + as_log(at_least, rule.logs)))
     margins = scores.rows.tolist(), scores.columns.tolist(), scores.kind.tolist()
     sizes = np.array(layer_sizes(*margins, max(squared, 0.0) ** 0.5))
     if len(scores.columns) < 4:  # few of the last edges then reach the threshold, and are kept
@@ -83,7 +83,7 @@ def _forecast(scores: Scores, rule: Rule, left_out: float) -> Floats:
     return sizes
 
 
-def _to_come(sizes: Floats, net: Growing, logs: bool) -> tuple[float, float]:
+def _to_come(sizes: Floats, net: Growing, logs: Logs) -> tuple[float, float]:
     """The operations and bytes still to come, up to the first pass of the lists over the edges.
     The forecast is corrected, with caution, by how it has fared so far."""
     layer, v, made, _ = net.cursor.tolist()
@@ -109,7 +109,7 @@ def _with_room(net: Growing) -> Growing:
         return new
 
     def larger(size: int) -> int:
-        return max(3 * size, 2**15 if size < 2**14 else 2**20)
+        return max(2 * size, 2**15 if size < 2**14 else 2**19)
 
     cursor, shift, level, key, state, start, slots, child, score, weight = net
     layer, v, nodes, room = cursor.tolist()

@@ -10,7 +10,7 @@ on the way there and a lower bound on the rest. Its chance goes straight into th
 remains is a small network, about the shadow of the region in which the test accepts.
 """
 
-from math import inf, log
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
 from exactstats._engines.network.cells import FIRST, LAST, ORIGIN, Scores
 from exactstats._engines.network.fourfold import outwards, two_steps
-from exactstats._engines.network.lists import nothing, over, plus, times, unit
+from exactstats._engines.weights import Logs, as_weight, over, plus, times, unit, zero
 
 CUT = 1e-16
 """It carries a guarantee: in each layer, an edge is cut only if it holds under this share of the
@@ -68,7 +68,7 @@ class Rule(NamedTuple):
     """With less than this by the table's end, it is sure to fall short of them."""
     at_least: float
     """A lower bound on the p-value."""
-    logs: bool
+    logs: Logs
     room: float
     """How far the table's score can rise above its least before it is sure."""
 
@@ -180,19 +180,19 @@ def _edges(
     forced, forced_rest = scores.cell[i + 1, j, ORIGIN] + column, scores.rest[i + 1, j + 1, ORIGIN]
     limit = rule.sure - net.state[v, LEAST] - floor
     needed = rule.needed - net.state[v, MOST] if ends and closes else -inf
-    tiny = min(small, log(CUT) if logs else CUT)
+    tiny = min(small, as_weight(CUT, logs))
     mode = int((row + 1.0) * (column + 1.0) / (row + column + spare + 2.0))
     mode = max(min(mode, row, column), -spare)
-    kept, sure, steps = nothing(logs), nothing(logs), 0
+    kept, sure, steps = zero(logs), zero(logs), 0
     for step in (1, -1):
         # A step takes a count from both a and b, and gives it to c and d.
         x, w, before = mode, unit(logs), inf
         a, b, c, d = float(row - x), float(column - x), float(x), float(spare + x)
         if step < 0:
-            w = log(c * d / ((a + 1) * (b + 1))) if logs else c * d / ((a + 1) * (b + 1))
+            w = as_weight(c * d / ((a + 1) * (b + 1)), logs)
             x, a, b, c, d = x - 1, c - 1, d - 1, a + 1, b + 1
         far = x  # in the last layer, leap over the counts that fall short, which are a stretch too
-        while needed > -inf and not logs and first <= far <= last:
+        while needed > -inf and logs is None and first <= far <= last:
             least = values[np.uint64(own + far)] + values[np.uint64(own_rest - far)]
             least += values[np.uint64(forced - far)] + values[np.uint64(forced_rest + spare + far)]
             if least >= needed:
@@ -221,7 +221,7 @@ def _edges(
             else:
                 sure = plus(sure, w, logs)
             c, d, before, steps = c + 1, d + 1, least, steps + 2
-            w = w + log(a * b / (c * d)) if logs else w * (a * b / (c * d))
+            w = times(w, as_weight(a * b / (c * d), logs), logs)
             x, a, b = x + step, a - 1, b - 1
         further, more = outwards(a, b, c, d, w, tiny, logs)
         sure, steps = plus(sure, further, logs), steps + more
@@ -255,7 +255,7 @@ def _next_key(
 
 @inner
 @in_place
-def _node(net: Growing, key: int, newest: int, nodes: int, logs: bool) -> int:
+def _node(net: Growing, key: int, newest: int, nodes: int, logs: Logs) -> int:
     """The node with this key in the level that begins at `newest`. If new, it is number `nodes`."""
     slots = net.slots
     at = _slot(key, len(slots))
@@ -265,7 +265,7 @@ def _node(net: Growing, key: int, newest: int, nodes: int, logs: bool) -> int:
             return u
         at = (at + 1) & (len(slots) - 1)
     slots[at], net.key[nodes] = nodes, key
-    net.state[nodes, REACH] = nothing(logs)
+    net.state[nodes, REACH] = zero(logs)
     net.state[nodes, LEAST], net.state[nodes, MOST] = inf, -inf
     return nodes
 
@@ -285,7 +285,7 @@ def fill(
     while layer < len(level) - 2 and shift[r + 1] <= KEY_BITS:
         i, j, begin, end = layer % (r - 1), layer // (r - 1), level[layer], level[layer + 1]
         place = Place(i, j, i == r - 2, j == len(scores.columns) - 2)
-        cut = log(CUT / (end - begin + 1)) if logs else CUT / (end - begin + 1)
+        cut = as_weight(CUT / (end - begin + 1), logs)
         while v < end and spent < _STRIDE:
             corner = _unpack(scores, shift, key[v], place, left)
             cursor[ROOM] = room = max(corner.last - corner.first + 1, 0)
@@ -307,7 +307,7 @@ def fill(
                 state[to, LEAST] = min(state[to, LEAST], least + score[e])
                 state[to, MOST] = max(state[to, MOST], most + score[e])
             each = EDGE_WORK + (_FAR_EDGE if nodes - end > _CACHED else 0.0)
-            spent += (STEP_WORK / 2 * steps + NODE_WORK) * (IN_LOGS if logs else 1.0)
+            spent += (STEP_WORK / 2 * steps + NODE_WORK) * (1.0 if logs is None else IN_LOGS)
             spent, v = spent + each * (start[v + 1] - start[v]), v + 1
         if v < end:
             break

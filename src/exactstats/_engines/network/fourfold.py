@@ -16,8 +16,9 @@ from exactstats._common.workers import run_kernel
 from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import EPS, log_add, log_poisson, stirling_rest, tie_slack
 from exactstats._engines.scores import Spec, cell_score
+from exactstats._engines.weights import Logs, zero
 
-_NEGLIGIBLE = 1e-18  # of a run's first weight; with this, what is left out is under the rounding
+NEGLIGIBLE = 1e-18  # of a run's first weight; with this, what is left out is under the rounding
 
 
 class Fourfold(NamedTuple):
@@ -43,12 +44,12 @@ def two_steps(a: float, b: float, c: float, d: float, w: float) -> tuple[float, 
 
 @inner
 def outwards(
-    a: float, b: float, c: float, d: float, w: float, tiny: float, logs: bool
+    a: float, b: float, c: float, d: float, w: float, tiny: float, logs: Logs
 ) -> tuple[float, int]:
     """Sum the weight `w` of a 2 x 2 table and those further out, down to a `tiny` one; and count
     them. Each step takes a count from both a and b, and gives it to c and d."""
-    total, steps = -inf if logs else 0.0, 0
-    while logs and w > tiny:
+    total, steps = zero(logs), 0
+    while logs is not None and w > tiny:
         total, c, d = log_add(total, w), c + 1, d + 1
         w, a, b, steps = w + log(a * b / (c * d)), a - 1, b - 1, steps + 1
     while w > tiny:
@@ -77,8 +78,8 @@ def _run(table: Fourfold, k: float, side: float) -> float:
     """The weight of move k and of all beyond it on that side, relative to its own."""
     a, b, c, d = table.a + k, table.b - k, table.c - k, table.d + k
     if side > 0:
-        return outwards(b, c, a, d, 1.0, _NEGLIGIBLE, False)[0]
-    return outwards(a, d, b, c, 1.0, _NEGLIGIBLE, False)[0]
+        return outwards(b, c, a, d, 1.0, NEGLIGIBLE, None)[0]
+    return outwards(a, d, b, c, 1.0, NEGLIGIBLE, None)[0]
 
 
 @inner

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactstats._engines.jit import Floats, Ints, in_place, inner, kernel
-from exactstats._engines.numerics import log_add
+from exactstats._engines.weights import Logs, plus, times, unit, zero
 
 END = 2**61
 
@@ -73,42 +73,12 @@ class Question(NamedTuple):
     low: int
     high: int
     merge: int
-    logs: bool
-
-
-@inner
-def times(a: float, b: float, logs: bool) -> float:
-    """The product of two weights."""
-    return a + b if logs else a * b
-
-
-@inner
-def over(a: float, b: float, logs: bool) -> float:
-    """The ratio of two weights."""
-    return a - b if logs else a / b
-
-
-@inner
-def plus(a: float, b: float, logs: bool) -> float:
-    """The sum of two weights."""
-    return log_add(a, b) if logs else a + b
-
-
-@inner
-def nothing(logs: bool) -> float:
-    """The weight 0."""
-    return -inf if logs else 0.0
-
-
-@inner
-def unit(logs: bool) -> float:
-    """The weight 1."""
-    return 0.0 if logs else 1.0
+    logs: Logs
 
 
 @kernel
 def survey(
-    score: Floats, back: Side, forth: Side, pool: Pool, low: float, high: float, logs: bool
+    score: Floats, back: Side, forth: Side, pool: Pool, low: float, high: float, logs: Logs
 ) -> tuple[int, int]:
     """Fill in the charges, what each node knows of both ends, and the ends' lists. Return `low`
     and `high` as charges. Of `forth`, the start, node and weight are given."""
@@ -117,7 +87,7 @@ def survey(
     future = np.empty(last + 1)
     future[last], onward[last] = 0.0, unit(logs)
     for v in range(last - 1, -1, -1):
-        least, mass = inf, nothing(logs)
+        least, mass = inf, zero(logs)
         for e in range(start[v], start[v + 1]):
             least = min(least, score[e] + future[child[e]])
             mass = plus(mass, times(weight[e], onward[child[e]], logs), logs)
@@ -126,7 +96,7 @@ def survey(
     scale = 2.0**58 / max(span, high - low, 1e-280)
     top = int(span * scale)
     for v in range(last + 1):
-        past[v], reach[v], forth.least[v] = top, nothing(logs), 0
+        past[v], reach[v], forth.least[v] = top, zero(logs), 0
     past[0], reach[0] = 0, unit(logs)
     for v in range(last):
         for e in range(start[v], start[v + 1]):
@@ -141,8 +111,8 @@ def survey(
         pool.place[2 * v], pool.place[2 * v + 1] = at, at + 1
         pool.ends[side, BEGIN], pool.ends[side, FINISH] = at, at + 2
         pool.score[at], pool.weight[at], pool.tail[at] = 0, unit(logs), unit(logs)
-        pool.score[at + 1], pool.weight[at + 1] = END, nothing(logs)
-        pool.tail[at + 1] = nothing(logs)
+        pool.score[at + 1], pool.weight[at + 1] = END, zero(logs)
+        pool.tail[at + 1] = zero(logs)
     back.start[0] = back.start[1] = 0
     return top - int((high - low) * scale), top
 
@@ -216,6 +186,12 @@ def _runs(size: int) -> Runs:
 
 
 @inner
+def _if(taken: bool, weight: float, logs: Logs) -> float:
+    """The weight or nothing. For plain numbers, it takes no branch."""
+    return weight * taken if logs is None else weight if taken else -inf
+
+
+@inner
 @in_place
 def _gather(
     v: int, side: Side, pool: Pool, depth: int, limit: int, ask: Question, runs: Runs
@@ -226,7 +202,7 @@ def _gather(
     place, listed, weights, tails = pool.place, pool.score, pool.weight, pool.tail
     run, merged, merged_weight = runs
     half, deep, logs, close = len(run), depth == 2, ask.logs, ask.merge
-    one, out, count, sure = np.uint64(1), np.uint64(0), 0, nothing(logs)
+    one, out, count, sure = np.uint64(1), np.uint64(0), 0, zero(logs)
     for e in range(start[v], start[v + 1]):
         u = node[e]
         if score[e] + least[u] >= limit:
@@ -243,7 +219,7 @@ def _gather(
                 while listed[at] + s < limit:
                     merged[out], merged_weight[out] = listed[at] + s, times(weights[at], w, logs)
                     out, at = out + one, at + one
-                merged[out], merged_weight[out] = END, nothing(logs)
+                merged[out], merged_weight[out] = END, zero(logs)
                 out, count = out + one, count + 1
             sure = plus(sure, times(w, tails[at], logs), logs)
     if count == 0:
@@ -257,17 +233,15 @@ def _gather(
                 while merged[i] < END:
                     merged[out], merged_weight[out] = merged[i], merged_weight[i]
                     out, i = out + one, i + one
-                merged[out], merged_weight[out], out = END, nothing(logs), out + one
+                merged[out], merged_weight[out], out = END, zero(logs), out + one
                 break
             j, lower = np.uint64(run[2 * pair + 1]), 0
             while lower < END:
                 a, b = merged[i], merged[j]
                 take_a, take_b, lower = a - b <= close, b - a <= close, min(a, b)
-                if logs:
-                    w = merged_weight[i] if take_a else -inf
-                    w = log_add(w, merged_weight[j] if take_b else -inf)
-                else:
-                    w = merged_weight[i] * take_a + merged_weight[j] * take_b
+                w = plus(
+                    _if(take_a, merged_weight[i], logs), _if(take_b, merged_weight[j], logs), logs
+                )
                 merged[out], merged_weight[out] = lower, w
                 out, i, j = out + one, i + np.uint64(take_a), j + np.uint64(take_b)
         count = (count + 1) // 2
@@ -313,7 +287,7 @@ def grow(
         which, k, side, other = 0, a, back, forth.least
         if right[1] < left[1]:
             which, k, side, other, left = 1, b, forth, back.least, right
-        cost = left[1] * (_IN_LOGS if logs else 1.0)
+        cost = left[1] * (1.0 if logs is None else _IN_LOGS)
         entries = max(1.2 * left[0] + level[k + 1] - level[k], at_least)
         begin, end = _gap(ends, entries, len(pool.score))
         cramped = end - begin < entries and 24 * len(pool.score) < memory
@@ -330,7 +304,7 @@ def grow(
                 continue
             if at + last - first >= end:
                 break
-            tail, shift = nothing(logs), at - first
+            tail, shift = zero(logs), at - first
             for entry in range(last, first - 1, -1):
                 source, target = np.uint64(entry), np.uint64(entry + shift)
                 tail = plus(tail, runs.weight[source], logs)
@@ -371,7 +345,7 @@ def _look_up(
     slot, short, short_weight = runs
     low, high, _, logs = ask
     apart = len(slot) if first == 0 else -len(slot)  # the tails go in the half that is free
-    tail, lowest, shift = nothing(logs), short[first], 0
+    tail, lowest, shift = zero(logs), short[first], 0
     for k in range(last, first - 1, -1):
         tail = plus(tail, short_weight[k], logs)
         short_weight[k + apart] = tail
@@ -387,7 +361,7 @@ def _look_up(
         slot[k + 1] += slot[k]  # where each bucket's entries begin
 
     limit, width, deep = high - lowest, high - low, depth == 2
-    beyond = tied = sure = nothing(logs)
+    beyond = tied = sure = zero(logs)
     for e in range(start[v], start[v + 1]):
         u = node[e]
         if score[e] + least[u] >= limit or stop[0]:
@@ -397,7 +371,7 @@ def _look_up(
             s, w, own = score[e], weight[e], 2 * u
             if deep:
                 s, w, own = s + score[far], times(w, weight[far], logs), 2 * node[far]
-            path, found = np.uint64(place[own]), nothing(logs)
+            path, found = np.uint64(place[own]), zero(logs)
             while listed[path] + s < limit:
                 need = low - s - listed[path]
                 bucket = min(max(need - lowest, 0) >> shift, buckets)
@@ -444,13 +418,13 @@ def join(
         one, other = left[1] + 6 * left[0] + right[2], right[1] + 6 * right[0] + left[2]
         if min(one, other) < cost:
             cost, middle, gather_left = min(one, other), k, one <= other
-    cost *= _IN_LOGS if logs else 1.0
+    cost *= 1.0 if logs is None else _IN_LOGS
     if cost > work:
         return 0.0, 0.0, cost, 0.0
 
     near, far = (back, forth) if gather_left else (forth, back)
     near_depth = middle - a if gather_left else b - middle
-    beyond = tied = nothing(logs)
+    beyond = tied = zero(logs)
     v, runs = level[middle], _runs(1024)
     while v < level[middle + 1] and not stop[0]:
         first, last = _gather(v, near, pool, near_depth, ask.high - far.least[v], ask, runs)

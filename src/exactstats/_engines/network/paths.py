@@ -29,6 +29,7 @@ from exactstats._engines.network.lists import (
     survey,
 )
 from exactstats._engines.numerics import log_add
+from exactstats._engines.weights import Logs
 
 FAR = 1e-280
 """A tail under this may have lost digits to underflow, and is found again in logs."""
@@ -74,7 +75,7 @@ class Tail(NamedTuple):
     log_total: float = 0.0
 
     @classmethod
-    def of(cls, beyond: float, tied: float, logs: bool, log_total: float = 0.0) -> Self:
+    def of(cls, beyond: float, tied: float, logs: Logs, log_total: float = 0.0) -> Self:
         """From the two chances, which may be logs already."""
         if not logs:
             beyond, tied = (log(p) if p > 0 else -inf for p in (beyond, tied))
@@ -116,7 +117,7 @@ def tail_of_paths(layers: Sequence[Layer], t: float, slack: float, budget: Budge
     low, high = t - slack, t + slack
     if t == inf:
         score, low, high = (score == inf).astype(float), 0.5, 0.75
-    for logs in (False, True):
+    for logs in (None, True):
         network = Network(level, start, child, score, log_weight if logs else np.exp(log_weight))
         beyond, tied = weigh(network, low, high, logs, budget)
         if logs or beyond + tied > FAR:
@@ -126,7 +127,7 @@ def tail_of_paths(layers: Sequence[Layer], t: float, slack: float, budget: Budge
 
 
 def weigh(
-    network: Network, low: float, high: float, logs: bool, budget: Budget
+    network: Network, low: float, high: float, logs: Logs, budget: Budget
 ) -> tuple[float, float]:
     """The weight of the paths that score `high` or more, and of the others from `low` up."""
     level, start, child, score, weight = network
@@ -156,10 +157,10 @@ def weigh(
         work, size = _projected(ends, layers, due, more)
         budget.require(work, budget.memory - memory + _ENTRY_BYTES * (in_use + size), _LISTS)
         if in_use + more > len(pool.score):
-            size = min(max(4 * (in_use + more), 2**19), memory / _ENTRY_BYTES + 1)
+            size = min(max(2.5 * (in_use + more), 2**19), memory / _ENTRY_BYTES + 1)
             pool = _enlarged(pool, int(size))
 
-    memory -= _ENTRY_BYTES * max(ends[0, FINISH], ends[1, FINISH])
+    memory -= _ENTRY_BYTES * max(ends[:2, FINISH].tolist())
     work = BRIEF_WORK
     while True:
         beyond, tied, due, taken = run_kernel(

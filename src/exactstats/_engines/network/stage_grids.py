@@ -95,7 +95,7 @@ def grid_tail(problem: Stages, budget: Budget, negligible: float) -> Tail:
         weights = weights * np.exp(-rate * excess.clip(0))
         beyond, tied = float(weights[excess > 0].sum()), float(weights[excess == 0].sum())
         if lost <= (beyond + tied) * math.exp(-negligible):
-            found = Tail.of(beyond, tied, False)
+            found = Tail.of(beyond, tied, None)
             return Tail(found.with_ties + log_factor, found.without_ties + log_factor)
         depth += math.log(lost / (beyond + tied)) + negligible + 2 if beyond + tied else depth
     raise Declined(_UNEVEN)

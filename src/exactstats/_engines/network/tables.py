@@ -15,11 +15,12 @@ from exactstats._common.pvalues import PValue
 from exactstats._engines.jit import Ints
 from exactstats._engines.network.building import network_of
 from exactstats._engines.network.cells import Scores, observe, tabulate
-from exactstats._engines.network.filling import REACH, Rule
-from exactstats._engines.network.lists import nothing, plus, unit
+from exactstats._engines.network.filling import CUT, REACH, Rule
+from exactstats._engines.network.ninefold import weigh_ninefold
 from exactstats._engines.network.paths import EDGE_BYTES, FAR, NODE_BYTES, Network, Tail, weigh
 from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.scores import Spec
+from exactstats._engines.weights import Logs, plus, unit, zero
 
 _MOST_ROWS = 62
 _SCORE_WORK = 40.0  # operations to tabulate one score
@@ -40,9 +41,12 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, tables: Iterable[Any], spec: Spec) -> Self:
         """From matrices of whole counts. `spec` must have no penalty, so that scores are convex."""
-        every = (oriented(table, spec) for table in tables)
-        kept = [table for table in every if min(table.shape) > 1]
-        observed = [(0.0,) * 4, *(observe(table, spec) for table in kept)]
+        kept, observed = [], [(0.0, 0.0, 0.0, 0.0)]
+        for counts in tables:
+            table = oriented(counts, spec)
+            if min(table.shape) > 1:
+                kept.append(table)
+                observed.append(observe(table, spec))
         t, t_by_kinds, log_p, n = map(math.fsum, zip(*observed, strict=True))
         slack = tie_slack(t, n, EPS) if t < math.inf else 0.0
         return cls(kept, spec, t, slack, t_by_kinds, min(log_p, 0.0))
@@ -93,6 +97,8 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
     parts, floors, held = [], [], 0
     for table in stack.tables:
         most = min(budget.left / _SCORE_WORK, (budget.memory - held) / 32, 3e7)
+        if len(table) > 2 and table.shape[1] < 5:  # the last layer is cheap, so it takes the most
+            table = table[:, ::-1].copy()
         *fields, floor, size = tabulate(table, stack.spec, math.inf if infinite else high, most)
         held += 32 * size
         budget.require(0, held, "the scores")
@@ -105,17 +111,27 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
         return PValue.no_choice("exact")
 
     room = math.inf if infinite else high - sum(floors)
-    for logs in (True,) if _plainly_far(stack) else (False, True):
-        at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
-        networks, left_out = _networks(parts, floors, Rule(high, low, at_least, logs, room), budget)
-        beyond = tied = nothing(logs)
-        if networks:
-            beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
-        beyond = plus(beyond, left_out, logs)
-        if logs or beyond + tied > FAR:
-            break
-    tail = Tail.of(nothing(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
+    logs: Logs = None
+    if len(parts) == 1 and table.shape == (3, 3) and _is_moderate(stack, room):
+        beyond, tied = weigh_ninefold(parts[0], low, high, room, budget)
+    else:
+        for logs in (True,) if _plainly_far(stack) else (None, True):
+            at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
+            rule = Rule(high, low, at_least, logs, room)
+            networks, left_out = _networks(parts, floors, rule, budget)
+            beyond = tied = zero(logs)
+            if networks:
+                beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
+            beyond = plus(beyond, left_out, logs)
+            if logs or beyond + tied > FAR:
+                break
+    tail = Tail.of(zero(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
     return (tail._replace(with_ties=0.0) if low <= sum(floors) else tail).pvalue()
+
+
+def _is_moderate(stack: Stack, room: float) -> bool:
+    """Whether no chance that matters underflows, and a network would cut few edges as light."""
+    return room / 2 + math.log(CUT) < -stack.log_probability < 500
 
 
 def _plainly_far(stack: Stack) -> bool:
@@ -132,7 +148,7 @@ def _networks(
     """Each table's network, or none if no path is left; and the chance of the edges left out."""
     state = np.zeros(3)
     state[REACH] = unit(rule.logs)
-    networks, left_out, held, later = [], nothing(rule.logs), 0.0, math.fsum(floors)
+    networks, left_out, held, later = [], zero(rule.logs), 0.0, math.fsum(floors)
     for scores, floor in zip(parts, floors, strict=True):
         last = scores is parts[-1]
         later = 0.0 if last else (later - floor) * (1 - 1e-12)
@@ -148,7 +164,7 @@ def _networks(
     return networks, left_out
 
 
-def _joined(networks: list[Network], logs: bool) -> Network:
+def _joined(networks: list[Network], logs: Logs) -> Network:
     """The networks end to end: the last node of each is the first of the next."""
     if len(networks) == 1:
         if len(networks[0].level) > 3:
