@@ -102,6 +102,7 @@ def test_narrow_classes_far_from_0_are_fitted(mean):
         ("uniform", 6, np.random.default_rng(1).normal(50, 1, 200)),
         ("uniform", 3, np.random.default_rng(1).uniform(42, 60, 20)),
         ("uniform", 5, [50] * 90 + [49] * 10),
+        ("norm", 4, np.random.default_rng(1).normal([0, 10] * 10, 0.1)),
         ("lognorm", 5, [*np.random.default_rng(1).normal(50, 1, 200), 1e12]),
     ],
     ids=named,
@@ -126,6 +127,31 @@ def test_a_misfit_cannot_hide_in_one_class(dist, bins, misfit):
 def test_continuous_laws_are_fitted_at_any_scale(law):
     result = fit(law.dist.name, data=law.rvs(200, random_state=1), bins=10, method="asymptotic")
     assert result.pvalue > 0.02
+
+
+@pytest.mark.parametrize(("law", "digits"), [(stats.norm(10, 2), 0), (stats.expon(scale=0.4), 1)])
+def test_rounded_values_are_cut_where_the_rounding_cut_them(law, digits):
+    result = fit(law.dist, data=law.rvs(500, random_state=1).round(digits), bins=10, method=QUICK)
+    assert all(label.endswith("5)") for label in result.observed.index[:-1])
+    assert result.pvalue > 0.02
+
+
+def test_many_values_of_a_heavy_tail_are_bootstrapped():
+    data = np.random.default_rng(0).zipf(2, 10**5)
+    result = fit("zipf", data=data, method=QUICK)
+    assert len(result.observed) < 200
+    assert result.pvalue > 0.02
+    data[data > 1000] = 10**12
+    assert fit("zipf", data=data, method=QUICK).at_floor
+
+
+def test_a_law_made_from_a_list():
+    law = stats.rv_discrete(values=([0, 5, 1000], [0.2, 0.3, 0.5]))
+    right = es.power_divergence_exact([4, 1, 1], p=law.pk, lambda_=0)
+    assert fit(law, counts={0: 4, 5: 1, 1000: 1}) == close(tuple(right))
+    assert fit(law, data=[0, 3, 1000]).pvalue < 1e-290
+    with pytest.raises(ValueError, match="fractional values"):
+        fit(stats.rv_discrete(values=([0, 0.5], [0.2, 0.8])), data=[0])
 
 
 def test_classes_that_do_not_divide_the_data_are_warned_of():

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -215,3 +216,37 @@ def test_result():
     assert [label.get_text() for label in result.plot().get_xticklabels()] == list(expected)
     with pytest.raises(es.TooLargeError):
         hwe(random_locus(np.random.default_rng(0), 20, 500), method="exact")
+
+
+@pytest.mark.parametrize(
+    ("called", "failed"),
+    [
+        (("120/120", "120/124", "124/124"), ["0/0", "000/124", "NA/NA", "-9/-9", "nan/nan"]),
+        (("A/A", "A/G", "G/G"), ["A/0", "N/G", "-/-", "?/?", "None/None"]),
+        (((0, 0), (0, 1), (1, 1)), [(-1, -1), (0, None), (np.nan, np.nan)]),
+        (("0/0:35:99", "1|0:7,2:60", "1/1:.:3"), ["./.:0:0", "./1:2:3", ".:."]),
+        (("+/+", "+/-", "-/-"), ["./."]),
+    ],
+)
+def test_codes_for_a_failed_call_are_not_alleles(called, failed):
+    counts, right = dict(zip(called, [5, 2, 30], strict=True)), close(tuple(hwe([5, 2, 30])))
+    assert hwe(counts) == right
+    for code in failed:
+        assert hwe(counts | {code: 4}, nan_policy="omit") == right
+        with pytest.raises(ValueError, match="no call"):
+            hwe(counts | {code: 4})
+
+
+def test_two_columns_of_alleles():
+    frame = pd.DataFrame({"one": [*"AAGGA0"], "other": [*"AGGGA0"]})
+    with pytest.raises(TypeError, match="crosstab"):
+        hwe(frame)
+    assert hwe(pd.crosstab(frame.one, frame.other), nan_policy="omit") == hwe([2, 1, 2])
+
+
+def test_hundreds_of_alleles_are_sampled():
+    rng = np.random.default_rng(0)
+    first, second = np.sort(rng.choice(300, (2, 25_000), p=rng.dirichlet([0.3] * 300)), axis=0)
+    counts = Counter(zip(first.tolist(), second.tolist(), strict=True))
+    with pytest.warns(es.ApproximationWarning, match="from a sample"):
+        assert hwe(counts).pvalue > 0.01

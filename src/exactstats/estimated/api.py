@@ -1,14 +1,13 @@
 """The test of a law whose parameters are estimated from the data."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from exactstats._common.budget import Budget
-from exactstats._common.ladder import LAST_EFFORT, Engine, climb, methods_of, warn_of
+from exactstats._common.ladder import Engine, climb, methods_of, warn_of
 from exactstats._common.methods import Method, read_method
 from exactstats._common.pvalues import PValue
 from exactstats._common.statistics import Statistic
@@ -17,7 +16,7 @@ from exactstats._common.workers import Workers, read_progress, read_workers
 from exactstats._input.numbers import MAX_COUNT
 from exactstats.estimated.bootstrap import Refitted, rough_fit
 from exactstats.estimated.classes import equally_likely, is_wide, with_classes
-from exactstats.estimated.ladder import Conditional, ladder
+from exactstats.estimated.ladder import Conditional, few_draws, ladder
 from exactstats.estimated.laws import TINY, Family, log_chances, read_family
 from exactstats.estimated.result import FittedLawResult
 from exactstats.estimated.sample import MOST_CELLS, Sample, limits, read_sample
@@ -226,24 +225,15 @@ def _given_the_sum(rung: Engine[Conditional, PValue]) -> Engine[Fit, PValue]:
     )
 
 
-def _few_refits(draws: int, effort: float) -> Engine[Fit, PValue]:
-    """Dear refits are still better than the limit, but not worth a long wait."""
-
-    def run(fit: Fit, budget: Budget) -> PValue:
-        return fit.refitted.pvalue(replace(budget, plan=replace(budget.plan, n_resamples=draws)))
-
-    return replace(_BOOTSTRAP, run=run, effort=effort, named=False)
-
-
-_CONDITIONAL = ladder()[:-1]  # without its last resort, the limit, for the bootstrap is better
+# Without its last resorts: a draw is dear only where n is large, and there the bootstrap is sound.
+_CONDITIONAL = ladder()[:3]
 _BOOTSTRAP = Engine[Fit, PValue](
     "bootstrap", lambda fit, budget: fit.refitted.pvalue(budget), caveat=_BOOTSTRAPPED
 )
 _LADDER = (
     *map(_given_the_sum, _CONDITIONAL),
     _BOOTSTRAP,
-    _few_refits(999, LAST_EFFORT / 4),
-    _few_refits(199, LAST_EFFORT),
+    *few_draws(_BOOTSTRAP),
     Engine[Fit, PValue]("asymptotic", lambda fit, _: fit.limit(), caveat=_LIMITED),
 )
 

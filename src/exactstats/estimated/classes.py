@@ -16,6 +16,7 @@ import numpy as np
 
 from exactstats._common.errors import TooLargeError
 from exactstats._common.ladder import warn_of
+from exactstats._common.pvalues import chi_square_tail
 from exactstats._common.types import Bools, Floats
 from exactstats._input.numbers import MAX_COUNT
 from exactstats.estimated.laws import Family, Member
@@ -25,7 +26,9 @@ _BULK = 0.05  # tuning: a law's bulk leaves out this much on each side
 _RARE = np.array([1e-3, 1e-6, 1e-12])  # tuning: the counts expected beyond a tail's cuts
 _LEAST_DIFFERENCE = 1e-10  # a tail that is taken by subtraction has no digits far under this
 _NARROW, _WIDE = 20, 1000  # tuning: a bulk of so many values is never pooled; is always pooled
-_FALSE_ALARM = 1e-4  # what dividing a crowded class can add to the level
+_STRAYS = 100  # tuning: a fitted heavy tail is pooled if it holds more, for each slows a refit
+_GROSS = 0.4  # tuning: Pearson's statistic over n, which is 0.5 if one class in three is empty
+_FALSE_ALARM = 1e-3  # about what dividing crowded classes can add to the level
 
 
 def is_wide(width: float, n: float) -> bool:
@@ -39,6 +42,10 @@ def with_classes(family: Family, law: Any, sample: Sample, classes: int | None =
     (low, high), n = family.support, sample.n
     if classes is None and high - low < 100:
         return sample if family.free else replace(sample, cuts=np.arange(low, high) + 1)
+    atoms = np.asarray(getattr(family.given, "xk", []), float)  # of a law made from a list
+    if classes is None and 0 < len(atoms) < 100:
+        cuts = np.union1d(atoms, atoms + 1) + family.known["loc"]
+        return replace(sample, cuts=cuts[1:-1])
     count = classes or min(max(round(2 * n**0.4), 4), 100)  # Moore's rule
     rare = np.maximum(_RARE / n, 0 if family.has_formula("sf") else _LEAST_DIFFERENCE)
     shares = np.concatenate([[_BULK], rare, np.arange(1, count // 2 + 1) / count])
@@ -53,12 +60,13 @@ def with_classes(family: Family, law: Any, sample: Sample, classes: int | None =
     (first, stop), tails, even = np.split(np.stack([below, above], 1).ravel(), [2, 8])
     cuts = even = even[: count - 1]  # the median is there twice
     if classes is None:
+        margin = 100 + 2 * (stop - first)
         if is_wide(stop - first - 1, n):
             cuts = np.append(even, tails)
-        elif family.free:
+        elif family.free and n * law.sf(np.array([stop + margin]))[0] < _STRAYS:
             return sample
         else:
-            each = np.arange(max(tails.min(), first - _WIDE), min(tails.max(), stop + _WIDE))
+            each = np.arange(max(tails.min(), first - margin), min(tails.max(), stop + margin))
             cuts = np.append(each, tails)
         sample = replace(sample, bulk=(even.min() - 1, even.max()))
     return replace(sample, cuts=np.unique(cuts[(cuts > low) & (cuts <= high)]))
@@ -90,20 +98,23 @@ def _least_where(holds: Callable[[Floats], Bools], size: int, family: Family) ->
 
 
 def equally_likely(law: Member, sample: Sample, classes: int, refitted: bool) -> Sample:
-    """Cut a continuous law into classes of equal chance.
+    """Cut a continuous law into classes of about equal chance.
 
-    A refit to the classes can move the law into a crowded one and so hide a gross misfit, as for a
-    uniform from 0 and values around 50. Then the data's own quantiles and ends are cuts too.
+    A refit to the classes can move the law into the crowded ones and so hide a gross misfit, as for
+    a uniform from 0 and values around 50. Then the data's own quantiles and ends are cuts too.
     """
-    from scipy.stats import binom
-
     assert sample.values is not None
-    shares, n = np.arange(1, classes) / classes, sample.n
+    shares, values, n = np.arange(1, classes) / classes, sample.values, sample.n
     cuts = np.unique(law.dist.ppf(shares, **law.params))
-    most = sample.in_classes(cuts).max()
-    chance = classes * binom.sf(most - 1, n, 1 / classes)
-    if refitted and most > 1.5 * n / classes and chance < _FALSE_ALARM:
-        values, margin = sample.values, np.ptp(sample.values) / n
-        inner = values[sample.counts.cumsum().searchsorted(shares * n, "right")]
-        cuts = np.union1d(cuts, [values[0] - margin, *inner, values[-1] + margin])
+    if 1 < len(values) <= 0.9 * n:  # values were rounded, so cut where the rounding did
+        step = np.diff(values).min()
+        between = np.unique(values[0] + step * (np.floor((cuts - values[0]) / step) + 0.5))
+        between = between[abs(law.cdf(between) - 0.5) < 0.5]
+        cuts = between if len(between) >= min(len(cuts), len(law.params) + 1) else cuts
+    expected = np.maximum(n * np.diff(law.cdf(cuts), prepend=0, append=1), 1e-9)
+    pearson = ((sample.in_classes(cuts) - expected) ** 2 / expected).sum()
+    if refitted and pearson > _GROSS * n and chi_square_tail(pearson, len(cuts))[0] < _FALSE_ALARM:
+        inner, margin = sample.counts.cumsum().searchsorted(shares * n, "right"), np.ptp(values) / n
+        edges = np.concatenate([values[:1] - margin, (values[1:] + values[:-1]) / 2])
+        cuts = np.union1d(cuts, [edges[0], *edges[inner], values[-1] + margin])
     return replace(sample, cuts=cuts)

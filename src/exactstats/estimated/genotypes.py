@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +27,9 @@ from exactstats._stored import stored
 Pair = tuple[str, str]
 
 _THREE = [("A", "A"), ("A", "a"), ("a", "a")]
-_NO_CALL = {"", "na", "nan", "nc", "missing", "miss", "nocall", "no call", "unknown", "<na>"}
+_NO_CALL = {"", ".", "?", "na", "nan", "<na>", "none", "nc", "nocall", "no call", "unknown"}
+_NO_CALL |= {"miss", "missing"}
+_VCF = re.compile(r"([\d.]+[/|][\d.]+|\.):[^/|]*(:.*)?$")
 _MOST_ALLELES = 2000
 
 
@@ -71,7 +73,7 @@ def read_locus(genotypes: Any, omit: bool) -> Locus:
             Message(cause, way + ", as value_counts() gives", r=way + ", as table() does")
         )
     if values.ndim == 2 and (alleles := _table_labels(values, labels)):
-        return _from_table(values, *alleles)
+        return _from_table(values, alleles[0], alleles[1], omit)
     if values.ndim != 1 or (labels is None and len(values) != 3):
         cause = f"genotypes has shape {values.shape}"
         forms = "pass the counts (AA, Aa, aa), a lower triangle, or counts labelled by genotype; "
@@ -131,7 +133,13 @@ def _is_ragged(genotypes: Any) -> bool:
 
 def _holds_calls(genotypes: Any) -> bool:
     array, _, _ = unwrap("genotypes", genotypes)
-    if array.ndim != 1 or array.dtype.kind not in "UO":
+    if array.dtype.kind not in "UO":
+        return False
+    if array.ndim == 2 and array.shape[1] == 2 and all(isinstance(x, str) for x in array[:1].flat):
+        cause = "genotypes has two columns of text"
+        way = "if they are each individual's alleles, pass "
+        raise TypeError(Message(cause, way + "their pandas.crosstab", r=way + "their table()"))
+    if array.ndim != 1:
         return False
     texts = [item for item in array.tolist() if not is_missing(item)]
     if not texts or not all(isinstance(item, str) for item in texts):
@@ -173,7 +181,7 @@ def _table_labels(values: Floats, labels: tuple[Labels, ...] | None) -> list[lis
     return [numbered if shared else columns] * 2
 
 
-def _from_table(values: Floats, rows: list[str], columns: list[str]) -> Locus:
+def _from_table(values: Floats, rows: list[str], columns: list[str], omit: bool) -> Locus:
     """A triangle, with zeros or blanks opposite it; or a crosstab, whose halves are added."""
     blank, seen = np.isnan(values), values > 0
     if blank.any() and (rows != columns or (blank & blank.T).any()):
@@ -184,41 +192,69 @@ def _from_table(values: Floats, rows: list[str], columns: list[str]) -> Locus:
             "in which each is counted once"
         )
     places = zip(*np.nonzero(seen), strict=True)
-    return _locus([(rows[i], columns[j]) for i, j in places], values[seen])
+    return _from_labels([(rows[i], columns[j]) for i, j in places], values[seen], omit)
 
 
 def _from_labels(labels: Sequence[Any], counts: Floats, omit: bool) -> Locus:
     labels = [plain(label) for label in labels]
-    called = [j for j, label in enumerate(labels) if not _is_no_call(label, labels)]
-    if not omit and (lost := [j for j in np.flatnonzero(counts) if j not in called]):
-        cause = f"genotypes has {labels[lost[0]]!r}, which stands for no call"
+    pairs = [_alleles(label) for label in labels]
+    codes = _blank_alleles([pair for pair in pairs if pair])
+    lost = np.array(
+        [_is_blank(x) or not codes.isdisjoint(p or ()) for x, p in zip(labels, pairs, strict=True)],
+        bool,
+    )
+    if not omit and counts[lost].any():
+        cause = (
+            f"genotypes has {labels[(lost & (counts > 0)).argmax()]!r}, which stands for no call"
+        )
         way = "to leave those individuals out, pass "
         raise ValueError(Message(cause, way + "nan_policy='omit'", r=way + "na.rm = TRUE"))
-    return _locus(_pairs([labels[j] for j in called]), counts[called])
+    return _locus(_pairs(list(compress(labels, ~lost))), counts[~lost])
 
 
-def _is_no_call(label: Any, labels: list[Any]) -> bool:
-    """Whether a label is a usual code for a failed call. Beside bases "NN" and "00" are, but "NN"
-    is also a blood group, and "0/0" a VCF's reference."""
-    if is_missing(label) or (is_number(label) and label in (-1, -9, 9)):
-        return True
+def _is_blank(label: Any) -> bool:
+    """Whether a whole label is a usual code for a failed call."""
     if isinstance(label, tuple):
         return any(map(is_missing, label))
-    text = str(label).strip()
-    if text.casefold() in _NO_CALL or "?" in text or re.fullmatch(r"\.([/|].*)?|.*[/|]\.", text):
-        return True
-    code = re.fullmatch(r"([N0-])[/| ]?\1", text)
-    others = "".join(other for other in labels if isinstance(other, str) and other != label)
-    if not code or code[1] in others:
-        return False
-    return code[1] == "-" or bool(re.fullmatch(r"[ACGT/|: ?.N0-]*[ACGT][ACGT/|: ?.N0-]*", others))
+    if is_missing(label) or is_number(label):
+        return is_missing(label) or label in (-1, -9, 9)
+    text = _text(label)
+    return text.casefold() in _NO_CALL or "?" in text
+
+
+def _blank_alleles(pairs: list[Pair]) -> set[str]:
+    """The alleles that are codes for a failed call. Beside bases N and 0 are, and beside fragment
+    lengths 0 is; but N is also a blood group, 0 a VCF's reference, and - a deletion."""
+    alleles = {allele for pair in pairs for allele in pair}
+    codes = {allele for allele in alleles if allele.casefold() in {*_NO_CALL, "-1", "-9"}}
+    zeros = {allele for allele in alleles if re.fullmatch(r"0+(\.0)?", allele)}
+    unmixed = alleles - {allele for pair in pairs if pair[0] != pair[1] for allele in pair}
+    real = alleles - codes - zeros - {"N", "-"}
+    if real and all(re.fullmatch("[ACGT]+", allele) for allele in real):
+        codes |= (zeros | {"N"}) & (alleles if len(real) > 1 else unmixed)
+    elif real and all(re.fullmatch(r"0*[1-9]\d+(\.\d)?", allele) for allele in real):
+        codes |= zeros
+    return codes if real == {"+"} else codes | ({"-"} & unmixed)
+
+
+def _text(label: Any) -> str:
+    """A label as text; of a VCF's entry, such as "0/1:35:99", the genotype."""
+    text = f"{float(label):g}" if is_number(label) else str(label).strip()
+    found = _VCF.match(text)
+    return found[1] if found else text
+
+
+def _alleles(label: Any) -> Pair | None:
+    if isinstance(label, tuple) and len(label) == 2:
+        return str(plain(label[0])), str(plain(label[1]))
+    return None if _is_blank(label) else _split(_text(label))
 
 
 def _pairs(labels: list[Any]) -> list[Pair]:
     """Each label's two alleles."""
     if all(isinstance(label, tuple) and len(label) == 2 for label in labels):
-        return [(str(plain(one)), str(plain(other))) for one, other in labels]
-    texts = [f"{float(x):g}" if is_number(x) else str(x).strip() for x in labels]
+        return [pair for label in labels if (pair := _alleles(label))]
+    texts = [_text(label) for label in labels]
     mixed = ["het" in text.casefold() for text in texts]
     if len(texts) == 3 and sum(mixed) == 1:
         homozygous = iter(_THREE[::2])

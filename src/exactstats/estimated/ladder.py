@@ -5,13 +5,16 @@ totals. A test says how to list its stages and how to draw, and the rest is here
 """
 
 import math
+from dataclasses import replace
+from functools import partial
+from operator import methodcaller
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from exactstats._common.budget import Budget
 from exactstats._common.conditional import later_rungs
-from exactstats._common.ladder import Engine
+from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, Problem
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import Sampler, sampled_pvalue
 from exactstats._common.statistics import Statistic
@@ -109,15 +112,24 @@ def far_tail(test: Conditional, budget: Budget) -> tuple[float, float]:
     return log_data * (1 + 1e-9) - log_totals - 1e-9, float(np.logaddexp(listed, left_out))
 
 
+def few_draws(rung: Engine[Problem, PValue]) -> list[Engine[Problem, PValue]]:
+    """What "auto" tries once a sampling `rung` has declined. A few dear draws still hold the level
+    where the limit does not, but more are not worth a long wait."""
+
+    def run(draws: int, problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
+        return rung.run(problem, replace(budget, plan=replace(budget.plan, n_resamples=draws)))
+
+    return [
+        replace(rung, run=partial(run, draws), effort=effort, named=False)
+        for draws, effort in ((999, LAST_EFFORT / 4), (199, LAST_EFFORT))
+    ]
+
+
 def ladder(bounded: bool = True) -> tuple[Engine[Conditional, PValue], ...]:
-    """The network, then the rungs of every conditional test. `bounded` says that the scores are
-    those of the test's `statistic`, so that `far_tail` applies."""
-    return (
-        stage_engine(lambda test, budget: test.stages(budget)),
-        *later_rungs(
-            lambda test: test.limit(),
-            lambda test: test.least_expected(),
-            sample,
-            far_tail if bounded else None,
-        ),
+    """The network, the limit of ample counts, three samples, and the limit as a last resort.
+    `bounded` says that the scores are those of the test's `statistic`, so `far_tail` applies."""
+    ample, sampled, _, limit = later_rungs(
+        methodcaller("limit"), methodcaller("least_expected"), sample, far_tail if bounded else None
     )
+    network: Engine[Conditional, PValue] = stage_engine(lambda test, budget: test.stages(budget))
+    return network, ample, sampled, *few_draws(sampled), limit

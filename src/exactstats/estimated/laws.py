@@ -261,6 +261,11 @@ def _from_scipy(dist: Any) -> tuple[str, Any, Any]:
         way = f"pass {names}, or the object of that name"
         kind = ValueError if isinstance(dist, str) else TypeError
         raise kind(Message(cause, way, r=f"pass {names}", argument="dist"))
+    if (np.asarray(getattr(found, "xk", 0)) % 1).any():
+        raise ValueError(
+            "dist is a discrete law with fractional values; pass its counts and chances to "
+            "power_divergence_exact"
+        )
     name: Any = getattr(found, "name", None)
     ours = name in _SERIES and type(found) is type(getattr(stats, name))
     return name, None if ours else found, dist if hasattr(dist, "kwds") else None
