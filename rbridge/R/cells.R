@@ -17,7 +17,9 @@ cell_tests <- function(test, conf.level = 0.95, adjust = "holm") {
   options$report$cells <- keywords(conf.level = conf.level, adjust = if (!is.na(adjust)) adjust)
   found <- suppressWarnings(engine(request$name, request$data, options))
   kinds <- c(if (request$name == "goodness_of_fit_exact") "exactstats_values", "exactstats_cells")
-  `class<-`(as_cells(found, test$observed), c(kinds, "data.frame"))
+  cells <- as_cells(found, test$observed)
+  if (!is.null(cells$odds.ratio)) attr(cells, "common") <- unname(test$estimate)
+  `class<-`(cells, c(kinds, "data.frame"))
 }
 
 # A result without its request was saved by version 0.1.0, made in Python, or called a phi. Its

@@ -35,8 +35,10 @@ for_engine <- function(problem) {
   if (!is.null(problem$rows)) return(list(problem$rows, problem$models))
   counts <- problem$counts
   shaped <- function(values) if (!is.null(values)) array(numbers(values, "data"), dim(counts))
+  axes <- lapply(axes_of(counts), as.list)
+  if (is.null(dimnames(counts))) axes[] <- list(NULL)
   table <- list(
-    counts = shaped(counts), axes = lapply(axes_of(counts), as.list),
+    counts = shaped(counts), axes = axes,
     offset = shaped(problem$offset), impossible = shaped(problem$impossible)
   )
   list(table, problem$models)
@@ -63,12 +65,8 @@ from_margins <- function(models, given) {
       refuse("a margin has ", quoted(setdiff(keys, names(given$data))[1]), ", which is no column ",
              "of ", given$name, "; use the names ", quoted(names(given$data)))
     }
-    rest <- given$data[!names(given$data) %in% c(keys, Filter(is.character, given[-1]))]
-    counted <- count_column(rest)
-    if (!length(counted) && any(vapply(rest, is.numeric, NA))) {
-      refuse(given$name, " may hold its counts in ", quoted(names(Filter(is.numeric, rest))),
-             "; use formulas, such as n ~ a + b, or ~ a + b if each row is one case")
-    }
+    rest <- given$data[!names(given$data) %in% setdiff(Filter(is.character, given[-1]), keys)]
+    counted <- engine("count_column", list(labelled(plain_columns(rest)), as.list(keys)))
     counts <- if (length(counted)) amounts(rest[[counted]], counted)
     problem <- frame_table(as.list(given$data)[names(given$data) %in% keys], counts, NULL, given)
   } else {
@@ -172,8 +170,7 @@ look_up <- function(expression, data, model) {
 # The counts on the left of a formula, or NULL if each row is one case.
 row_counts <- function(model, data, rows) {
   if (is.null(model$response)) {
-    likely <- if (!is.null(data)) count_column(as.list(data))
-    likely <- setdiff(likely, setdiff(model$plain, model$bare))
+    likely <- setdiff(named_counts(data), setdiff(model$plain, model$bare))
     if (length(likely)) {
       refuse("the formula takes each row as one case, but data has the column ", quoted(likely),
              "; put it on the left of the formula, or drop it if it holds no counts")

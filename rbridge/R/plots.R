@@ -7,6 +7,9 @@ plot.exactstats_test <- function(x, main = x$data.name, conf.level = 0.95, adjus
 
 plot.exactstats_cells <- function(x, main = NULL, sig.level = 0.05, ...) {
   cells <- x
+  if (all(c("odds.ratio", "conf.low", "conf.high") %in% names(cells))) {
+    return(plot_strata(cells, main, ...))
+  }
   if (is.null(cells$observed) || is.null(cells$expected)) {
     return(plot(as.data.frame(x), main = main, ...))
   }
@@ -23,6 +26,28 @@ plot.exactstats_cells <- function(x, main = NULL, sig.level = 0.05, ...) {
   }
   invisible(cells)
 }
+
+# Each stratum's odds ratio with its interval, and the common one as a line. What is 0 or infinite
+# reaches the edge.
+plot_strata <- function(strata, main, xlab = "odds ratio", xlim = NULL, ...) {
+  ends <- unlist(strata[c("odds.ratio", "conf.low", "conf.high")])
+  if (is.null(xlim)) xlim <- range(1, ends[is.finite(log(ends))]) * c(0.5, 2)
+  within <- function(values) pmin(pmax(values, xlim[1]), xlim[2])
+  up <- rev(seq_len(nrow(strata)))
+  before <- graphics::par(mar = c(4.5, lines_for(rownames(strata)), 4, 1))
+  on.exit(graphics::par(before))
+  graphics::plot(
+    within(strata$odds.ratio), up, log = "x", xlim = xlim, ylim = c(0.5, max(up) + 0.5), xaxs = "i",
+    yaxt = "n", pch = 19, main = main, xlab = xlab, ylab = "", ...
+  )
+  graphics::segments(within(strata$conf.low), up, within(strata$conf.high), up)
+  graphics::abline(v = c(1, attr(strata, "common")), lty = c("dotted", "solid"), col = "grey50")
+  graphics::axis(2, up, rownames(strata), tick = FALSE, las = 1)
+  invisible(strata)
+}
+
+# The lines of margin that some labels need.
+lines_for <- function(labels) min(max(nchar(labels, "width")) * 0.45 + 2, 12)
 
 # Expected counts as bars, and observed ones as points, with their intervals if they have any.
 plot_tally <- function(cells, marked, main, ylab = "count", col = "grey82", ylim = NULL, ...) {
@@ -79,7 +104,7 @@ plot_table <- function(cells, marked, main, xlab = NULL, ylab = NULL, ...) {
   if (is.null(residuals)) residuals <- (cells$observed - cells$expected) / sqrt(cells$expected)
   shade <- pmax(pmin(residuals / max(abs(residuals[is.finite(residuals)]), 3), 1), -1)
   shade[is.na(shade)] <- 0
-  lines <- min(max(nchar(sides[[2]]$labels, "width")) * 0.45 + 2, 12)
+  lines <- lines_for(sides[[2]]$labels)
   before <- graphics::par(mar = c(4.5, lines + 1.5, 4, 1))
   on.exit(graphics::par(before))
   graphics::plot(

@@ -27,7 +27,7 @@ stratified_test <- function(x, y = NULL, z = NULL, alternative = c("two.sided", 
 
 # The strata are all dimensions after the second, which Python counts from 0. A list has none.
 strata_axes <- function(data) {
-  rank <- length(dim(if (is.null(attr(data, "kind"))) data else data$values))
+  rank <- length(shape_of(data))
   if (rank == 2) {
     refuse("x has no strata; pass a third dimension, z, or a formula such as y ~ x | stratum")
   }
@@ -104,6 +104,8 @@ events_table <- function(x, y, n, score, names, others) {
   }
   events <- amounts(x, "x", "leave that group out")
   n <- amounts(given[[1]], "n", "leave that group out")
+  places <- match(names(x), names(given[[1]]))
+  if (length(places) && setequal(places, seq_along(n))) n <- n[places]
   score <- if (length(given) > 1) unname(given[[2]]) else seq_along(events)
   if (length(n) != length(events) || length(score) != length(events)) {
     refuse("x has ", length(events), " groups; pass as many in n and in score")

@@ -6,8 +6,6 @@
 
 most_cells <- 2^22
 
-count_names <- c("count", "counts", "freq", "frequency", "n")
-
 # The table of a test, as `data` for the engine, and its `name`. Its dimensions are x, y and then
 # any strata; in the formula y ~ x | z too. `subset` is an expression, and `names` those of x, y, z.
 read_table <- function(x, y = NULL, z = NULL, data = NULL, subset = NULL, na.rm = FALSE,
@@ -28,13 +26,16 @@ read_table <- function(x, y = NULL, z = NULL, data = NULL, subset = NULL, na.rm 
   counts <- count_cases(c(list(x = x), others), NULL, na.rm)
   titles <- unname(names[seq_along(dim(counts))])
   names(dimnames(counts)) <- titles
-  list(data = as_crosstab(counts), name = paste(titles, collapse = " and "))
+  list(data = as_crosstab(counts, "columns"), name = paste(titles, collapse = " and "))
 }
 
-# A table, a data frame, or a list with one of those for each stratum.
+# A table, a data frame, or a list: with one of those for each stratum, or with named rows.
 whole_table <- function(x, na.rm) {
   if (is.list(x) && !is.data.frame(x)) {
-    return(lapply(x, function(each) as_crosstab(table_counts(each, na.rm))))
+    return(lapply(x, function(each) {
+      row <- length(dim(each)) < 2 && is.numeric(each) && !is.null(names(each))
+      if (row) tally(amounts(each, "x"), names(each)) else as_crosstab(table_counts(each, na.rm))
+    }))
   }
   counts <- table_counts(x, na.rm)
   if (is.null(dimnames(counts)) && !is.table(counts)) counts else as_crosstab(counts)
@@ -49,7 +50,7 @@ table_counts <- function(x, na.rm) {
 }
 
 # Counts with their labels, for the engine. count_cases() leaves a note of how they came about.
-as_crosstab <- function(counts) {
+as_crosstab <- function(counts, cases = "cases") {
   note <- attr(counts, "counted")
   titles <- names(dimnames(counts))
   axes <- lapply(seq_along(dim(counts)), function(k) {
@@ -60,7 +61,7 @@ as_crosstab <- function(counts) {
     )
   })
   values <- array(numbers(counts, "x"), dim(counts))
-  origin <- if (isTRUE(note$cases)) "cases" else if (is.table(counts)) "table" else "matrix"
+  origin <- if (isTRUE(note$cases)) cases else if (is.table(counts)) "table" else "matrix"
   parts("crosstab", values = values, axes = axes, origin = origin)
 }
 
@@ -248,8 +249,8 @@ left_classifies <- function(formula, right, data) {
   if (is.matrix(left)) return(FALSE)
   if (is.character(left)) refuse_numerals(left, name_of(formula[[2]]))
   variables <- all.vars(right)
-  named <- tolower(name_of(formula[[2]])) %in% count_names
-  !is.numeric(left) || (length(variables) == 1 && variables != "." && !named)
+  if (!is.numeric(left)) return(TRUE)
+  length(variables) == 1 && variables != "." && !length(count_names(name_of(formula[[2]])))
 }
 
 table_margin <- function(formula, data, subset) {
@@ -267,12 +268,16 @@ check_rows <- function(data, variables, counts = NULL) {
   if (!all(length(variables) > 0, variables %in% names(data), nrow(data) > 0)) return()
   # Only these are worth a journey: cells of even size, and cells of several rows.
   repeats <- tabulate(group_ids(data[variables]))
-  even <- length(unique(repeats)) <= 2 && !length(count_column(data))
+  even <- length(unique(repeats)) <= 2 && !length(named_counts(data))
   if (!(if (is.null(counts)) even else max(repeats) > 1)) return()
-  plain <- vapply(data, function(column) is.atomic(column) && is.null(dim(column)), NA)
-  if (sum(plain) > length(c(variables, counts))) {
-    engine("check_rows", list(labelled(data[plain], "data"), as.list(variables), counts))
+  data <- plain_columns(data)
+  if (length(data) > length(c(variables, counts))) {
+    engine("check_rows", list(labelled(data, "data"), as.list(variables), counts))
   }
+}
+
+plain_columns <- function(data) {
+  Filter(function(x) is.atomic(x) && is.null(dim(x)) && !is.complex(x) && !is.raw(x), data)
 }
 
 # A data frame as the table that the reader takes it for. `many` tests take numbers as they are.
@@ -283,7 +288,7 @@ frame_as_counts <- function(x, name, na.rm, keep_levels = FALSE, many = FALSE) {
   if (all(vapply(x, inherits, NA, c("factor", "logical")))) {
     return(count_cases(as.list(x), NULL, na.rm, keep_levels))
   }
-  layout <- engine("frame_layout", list(labelled(x, name), name))
+  layout <- engine("frame_layout", list(labelled(x, name), name, keep_levels))
   if (is.null(layout$variables)) return(laid_out(layout$values, layout$axes))
   if (!is.null(layout$rows)) x <- x[layout$rows == 1, ]
   counts <- if (!is.null(layout$counts)) amounts(x[[layout$counts]], layout$counts)
@@ -305,14 +310,16 @@ refuse_numerals <- function(x, name) {
   }
 }
 
-count_column <- function(data) {
-  likely <- names(data)[tolower(names(data)) %in% count_names]
+count_names <- function(names) {
+  if (length(names)) unlist(engine("count_names", list(texts(names))))
+}
+
+# The columns of numbers whose names say that they are counts.
+named_counts <- function(data) {
+  if (!is.list(data)) return(NULL)
+  likely <- count_names(names(Filter(function(x) is.numeric(x) || is.character(x), data)))
   for (name in likely) refuse_numerals(data[[name]], name)
-  likely <- likely[vapply(data[likely], is.numeric, NA)]
-  if (length(likely) > 1) {
-    refuse("the counts may be in any of ", quoted(likely), "; name them on the left of a formula")
-  }
-  likely
+  Filter(function(name) is.numeric(data[[name]]), likely)
 }
 
 # The arguments that describe a log-linear table.

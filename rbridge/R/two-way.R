@@ -88,18 +88,16 @@ read_tables <- function(x, y, margin, data, subset, na.rm, names) {
   )
 }
 
-shape_of <- function(data) dim(if (is.list(data)) data$values else data)
+shape_of <- function(data) dim(if (is.null(attr(data, "kind"))) data else data$values)
 
 # The counts and what is found of them: as the caller's array, as a matrix if that was a frame of
 # numbers, and else as tables.
 with_tables_like <- function(test, x) {
   if (!inherits(test, "htest")) return(test)
   if (inherits(x, "ftable")) x <- as.table(x)
-  if (is.array(x) && identical(dim(x), dim(test$observed))) {
-    return(tables_like(test, shaped_like(as.double(x), x)))
-  }
-  if (is.data.frame(x) && identical(dim(x), dim(test$observed)) && all(vapply(x, is.numeric, NA))) {
-    return(test)
+  if (identical(dim(x), dim(test$observed))) {
+    if (is.array(x)) return(tables_like(test, shaped_like(as.double(x), x)))
+    if (all(vapply(x, is.numeric, NA))) return(test)
   }
   for (name in tables_in(test)) class(test[[name]]) <- "table"
   test

@@ -26,7 +26,8 @@ cell_tests(test, conf.level = 0.95, adjust = "holm")
   The plot of one classification has the expected counts as bars and the observed ones as points.
   That of a table shows its counts, on red where the null expects fewer and on blue where it expects
   more; impossible cells are grey. That of a fitted law is a hanging rootogram, whose bars end in
-  the band of two standard errors if the fit is good.
+  the band of two standard errors if the fit is good. After Zelen's test the rows are the strata,
+  with each one's \code{odds.ratio} and its interval, and the plot is a forest plot.
 }
 \value{
   A data frame with a row for each cell, which \code{plot} returns invisibly. A table's axes are its

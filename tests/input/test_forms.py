@@ -7,7 +7,7 @@ a message that names it; any other message fails.
 import io
 import re
 import warnings
-from collections import Counter
+from collections import Counter, deque
 from functools import cache, partial
 
 import numpy as np
@@ -84,6 +84,15 @@ TABLES = {
     "pivot table in a file": (through_csv(with_totals(WIDE, "Grand Total")), TOTALS),
     "array with totals": (with_totals(WIDE, "All").to_numpy(), "sums of the others"),
     "cases as codes": (CODES, AS_CASES),
+    "array of cells": (np.c_[np.indices((3, 3)).reshape(2, 9).T, COUNTS.ravel()], "codes of cells"),
+    "array with row totals": (np.c_[COUNTS, COUNTS.sum(axis=1)], "sums of the others"),
+    "years down the side": (WIDE.set_axis([2016, 2019, 2021]).reset_index(names="year"), "'year'"),
+    "column of remarks": (LONG.assign(note=["checked"] + ["no"] * 8), "'note'.*remarks"),
+    "groupby's count": (CASES.assign(id=1).groupby(["a", "b"]).count(), None),
+    "deque of unique_counts": (
+        deque(np.unique_counts(part.b.to_numpy(str)) for _, part in CASES.groupby("a")),
+        None,
+    ),
     "array of cases": (CODES.to_numpy(), AS_CASES),
     "repeated labels": (pd.concat([WIDE - WIDE // 2, WIDE // 2]), "more than once"),
     "mistyped label": (pd.concat([CASES[1:], CASES[:1].map(str.upper)]), "differ only in"),
@@ -128,6 +137,9 @@ def tallies(labels):
         "Arrow dtypes": (counted.astype("int64[pyarrow]"), None),
         "unique_counts": (np.unique_counts(cases.to_numpy()), None),
         "frame": (cases.astype("category").value_counts().reset_index(), None),
+        "value_counts of a frame": (cases.to_frame().value_counts(), None),
+        "value_counts in Arrow": (pa.array(cases.astype(str)).value_counts(), None),
+        "items": (Counter(cases).items(), None),
         "total": (counted.to_dict() | {"Total": 18}, TOTALS),
         "total first": (pd.Series({"Summe": 18} | counted.to_dict()), TOTALS),
         "text": (counted.astype(str), "is the text"),

@@ -3,7 +3,9 @@
 import io
 import subprocess
 import sys
-from collections import Counter
+import warnings
+from collections import Counter, namedtuple
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ import exactstats as es
 from exactstats._common.adjustments import METHODS, adjusted
 from exactstats._input.crosstabs import read_square, read_strata, read_table
 from exactstats._input.labels import read_labels
-from exactstats._input.tallies import read_observations, read_tally
+from exactstats._input.tallies import read_labelled, read_observations, read_tally, warn_of_variable
 from tests.support import close
 
 X = pd.Series(list("a" * 30 + "b" * 10 + "c" * 5))
@@ -81,6 +83,48 @@ def test_cases_that_are_read_as_counts():
     assert counts_of(stats.contingency.crosstab(CASES.x, CASES.y)) == [[75, 25], [25, 75]]
 
 
+def test_a_vector_of_codes_is_not_taken_for_counts_in_silence():
+    rng = np.random.default_rng(0)
+    rolls, tosses = rng.integers(1, 7, 100), rng.random(20) < 0.5
+    for form in (rolls, rolls.tolist(), pd.Series(rolls), pl.Series(rolls), tosses):
+        with pytest.warns(UserWarning, match="repeat as cases would.*enumerate"):
+            es.chisquare_exact(form, method="asymptotic")
+    es.chisquare_exact(dict(enumerate(rolls)), method="asymptotic")
+    for cases in (rng.poisson(2, 100), np.sort(rng.poisson(2, 30))):
+        with pytest.warns(UserWarning, match="repeat as cases would"):
+            es.goodness_of_fit_exact("poisson", counts=cases, method="asymptotic")
+
+
+def test_honest_counts_are_seldom_taken_for_codes():
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for cells, mean in product([16, 40, 200], [0.25, 1, 2, 5]):
+            for counts in rng.multinomial(cells * mean, [1 / cells] * cells, 100):
+                warn_of_variable(read_labelled("x", counts), counts)
+        for size in (10, 30, 100):
+            for cases in rng.geometric(0.06, (100, size)):
+                read_tally("counts", np.bincount(cases), peaked=True)
+    assert len(caught) <= 6
+
+
+def test_tallies_that_rise_are_not_taken_for_labels():
+    assert counts_of([Y.value_counts(), X.value_counts()]) == [[5, 10, 30], [30, 10, 5]]
+    named = [Y.rename("kind").value_counts(), X.rename("kind").value_counts()]
+    assert counts_of(named) == [[5, 10, 30], [30, 10, 5]]
+    doses = pd.crosstab(pd.Series([0, 5, 50, 50], name="mg"), pd.Series(list("abab")))
+    with pytest.warns(UserWarning, match="'mg' .* labels of the rows"):
+        read_table(doses.reset_index())
+
+
+def test_a_tally_in_one_row_or_beside_its_values():
+    with pytest.warns(UserWarning, match="one row.*axis=1"):
+        es.chisquare_exact(pd.DataFrame({"a": [8], "b": [16]}))
+    kicks = pd.read_csv(io.StringIO("deaths,years\n0,109\n1,65\n,\n2,22\n3,3"))
+    assert read_tally("counts", kicks).values.tolist() == [109, 65, 22, 3]
+    genotypes = namedtuple("Genotypes", "AA GG AG")(12, 7, 9)
+    assert es.hardy_weinberg_test(genotypes).pvalue == es.hardy_weinberg_test([12, 9, 7]).pvalue
+
+
 def test_codes_beside_counts():
     long = CASES.value_counts().reset_index()
     assert counts_of(long) == counts_of(long.rename(columns={"count": "n"})) == [[75, 25], [25, 75]]
@@ -111,6 +155,8 @@ def test_two_columns_of_labels():
         read_table([[1, 2], [3, 4]], "less")
     with pytest.warns(UserWarning, match=r"two rows of counts, pass \[table, y\]"):
         read_table([8, 2, 1], [1, 5, 4])
+    with pytest.warns(UserWarning, match="each pair occurs just once"):
+        read_table(list("uuuvvv"), list("abcabc"))
 
 
 def test_whether_an_order_is_meant():
@@ -151,12 +197,17 @@ def test_strata_are_matched_by_label():
         dict(zip("uvw", tables, strict=True)),
         (table.stack() for table in tables),
         cases.value_counts(),
+        stats.contingency.crosstab(cases.x, cases.y, cases.s),
         wanted,
     ):
         assert (read_strata(form).counts == wanted).all()
     assert (read_strata(cases.groupby(["s", "x", "y"]).size(), "s").counts == wanted).all()
     with pytest.raises(ValueError, match="strata_axis=, from 's', 'x', 'y'"):
         read_strata(cases.groupby(["s", "x", "y"]).size())
+    parts = [part.astype("category") for _, part in cases[cases.s > 0].groupby("s")]
+    assert (read_strata(parts).counts == wanted[..., 1:]).all()
+    with pytest.warns(UserWarning, match="read as a single stratum"):
+        read_strata(np.vstack(wanted.transpose(2, 0, 1)))
     with pytest.raises(ValueError, match="one shape"):
         read_strata([np.ones((2, 2)), np.ones((2, 3))])
 

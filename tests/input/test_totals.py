@@ -114,6 +114,29 @@ def test_sums_that_may_well_be_chance_pass_in_silence(counts):
         assert read_table(form).counts.tolist() == counts
 
 
+def test_unlabelled_totals_on_one_margin_are_noticed_in_the_last_place():
+    for counts in (with_margins(T, rows=False), with_margins(T, columns=False)):
+        with pytest.warns(UserWarning, match="sums of the others"):
+            assert read_table(counts.to_numpy()).counts.shape == counts.shape
+    read_table(with_margins(T, rows=False).to_numpy()[:, [0, 3, 1, 2]])
+
+
+@pytest.mark.parametrize("label", ["N", "", None, "Base"])
+def test_a_label_that_only_may_mean_a_total_is_kept_with_a_warning(label):
+    with pytest.warns(UserWarning, match="sums of the others, yet were tested"):
+        assert es.chisquare_exact(FOUR | {label: 30}).df == 4
+    assert es.chisquare_exact(FOUR | {label: 29}).df == 4
+
+
+@pytest.mark.parametrize("trials", ["n", "Total", "trials"])
+def test_events_beside_their_trials(trials):
+    table = pd.DataFrame([[3, 9, 4], [20, 22, 21]], ["events", trials])
+    with pytest.warns(UserWarning, match=f"under '{trials}' that seem to include"):
+        read_table(table)
+    read_table(table.set_axis([trials, "events"]))
+    read_table(table.set_axis(["partial", "total"]))
+
+
 def test_a_trial_whose_third_arm_is_as_large_as_the_others_keeps_it():
     trial = pd.DataFrame([[11, 39], [16, 34], [27, 73]], ["low", "high", "placebo"], ["no", "yes"])
     with pytest.warns(UserWarning, match="'placebo' .* were tested like the rest"):
@@ -177,6 +200,8 @@ def test_chosen_weights_are_not_searched_for_sums():
 def test_words_for_a_total():
     totals = ["TOTAL:", "Row totals", "(all)", "All ages", "Summe", "Gesamtergebnis", "Итого"]
     totals += ["Totale", "Total général", "Totaal", "总计", "합계", "Σ", "row_sum", "Sub-total"]
+    totals += ["Eindtotaal", "TotalCount", "Whole sample", "Végösszeg", "全体", b"Total"]
     assert all(map(reads_as_total, totals))
     others = ["not at all", "Totally agree", "summer", "some", "Allen", "small", "both", 0, None]
+    others += ["whole milk", "full time"]
     assert not any(map(reads_as_total, others))

@@ -17,6 +17,15 @@ test_that("an unpenalized fit tidies and predicts as glm's does", {
   expect_warning(predict(ours, interval = "confidence"), "ignored")
 })
 
+test_that("Zelen's test lists and plots its strata", {
+  pdf(NULL)
+  on.exit(dev.off())
+  x <- replace(UCBAdmissions, 5, 0)
+  strata <- expect_silent(plot(stratified_test(x, test = "homogeneity", method = "asymptotic")))
+  expect_identical(rownames(strata), dimnames(x)$Dept)
+  expect_close(strata$odds.ratio, apply(x, 3, function(each) fisher.test(each)$estimate), 1e-3)
+})
+
 test_that("every kind of test that has cells lists and plots them, once saved too", {
   square <- matrix(c(8, 3, 1, 6, 9, 2, 5, 1, 7), 3)
   tests <- list(

@@ -28,6 +28,30 @@ test_that("codes are not taken for counts in silence", {
   expect_warning(independence_test(~ cyl + am, data = cells), "\"cars\" is ignored")
 })
 
+test_that("what has two readings says so", {
+  expect_warning(chisquare_exact(mtcars$cyl, method = "asymptotic"), "repeat as cases would")
+  expect_warning(chisquare_exact(c(a = 8, b = 16, c = 7, 31)), "sums of the others")
+  expect_warning(chisquare_exact(table(mtcars$cyl, useNA = "always")), "ifany")
+  expect_warning(independence_test(c(8, 2, 1), c(1, 5, 4)), "rbind")
+  expect_warning(independence_test(cbind(events = c(8, 1), n = c(9, 5))), "seem to include")
+  cells <- as.data.frame(x)
+  expect_warning(independence_test(cells$cyl, cells$am), "each pair occurs just once")
+  expect_warning(independence_test(transform(cells, Freq = factor(Freq))), "make it numeric")
+  expect_warning(signs <- independence_test(data.frame(p = c(8, 1), n = c(1, 4))), "long frame")
+  expect_same_test(signs, independence_test(matrix(c(8, 1, 1, 4), 2)))
+  expect_warning(kept <- limit_test(list(1, 2), data = unname(addmargins(x))), "position 4")
+  expect_identical(dim(kept$observed), dim(x) + 1L)
+  sized <- data.frame(mtcars[c("cyl", "am")], n = mtcars$carb)
+  expect_warning(limit_test(list("cyl", "am"), data = sized), "taken for the counts")
+})
+
+test_that("named rows, trials and codes are matched by label", {
+  expect_same_test(independence_test(list(x[, 1], rev(x[, 2]))), independence_test(t(x)))
+  expect_same_test(trend_test(x[, 1], n = rev(rowSums(x))), trend_test(x[, 1], n = rowSums(x)))
+  counted <- data.frame(cyl = c(4, 6, 8), n = x[, 1], row.names = NULL)
+  expect_same_test(chisquare_exact(counted), chisquare_exact(x[, 1]))
+})
+
 test_that("what is plainly a table is read", {
   wanted <- independence_test(matrix(c(8, 1, 2, 5), 2))
   expect_same_test(independence_test(data.frame(Y = c(8, 1), N = c(2, 5))), wanted)

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SURELY_COUNTS = ("count", "counts", "freq", "n")
-_COUNT_NAMES = (*_SURELY_COUNTS, "frequency", "size", "len")
+_IN_R = (*_SURELY_COUNTS, "frequency")
+_COUNT_NAMES = (*_IN_R, "size", "len")
 
 
 def holds_labels(column: "pd.Series[Any]") -> bool:
@@ -33,9 +34,9 @@ def holds_labels(column: "pd.Series[Any]") -> bool:
     return not all(map(is_number, column.dropna()))
 
 
-def named_like_counts(names: Iterable[Any]) -> list[Any]:
-    """The column names that usually mean counts."""
-    return [name for name in names if loosely(name) in _COUNT_NAMES]
+def named_like_counts(names: Iterable[Any], in_r: bool = False) -> list[Any]:
+    """The column names that usually mean counts. Nothing in R calls them "size" or "len"."""
+    return [name for name in names if loosely(name) in (_IN_R if in_r else _COUNT_NAMES)]
 
 
 def distinct_rows(frame: "pd.DataFrame", columns: Iterable[Any]) -> int:
@@ -71,16 +72,22 @@ def _classifying(frame: "pd.DataFrame", used: Iterable[Any], apart: Any) -> list
     return used + [key for key in rest if 2 * distinct_rows(frame, [key]) <= len(frame)]
 
 
-def count_column(frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any]) -> Any:
+def count_column(
+    frame: "pd.DataFrame", variables: Sequence[Any], taken: Sequence[Any], in_r: bool = False
+) -> Any:
     """The column that holds the counts, or None if the rows are cases. It is never guessed
     among columns that might mean something else."""
     rest = [name for name in frame.columns if name not in (*variables, *taken)]
-    likely = [name for name in named_like_counts(rest) if _may_count(frame[name])]
+    likely = [name for name in named_like_counts(rest, in_r) if _may_count(frame[name])]
     numeric = [name for name in rest if _may_count(frame[name])]
     if len(likely) > 1 or (numeric and not likely):
         raise ValueError(
-            f"data may hold its counts in {either(likely or numeric)}; name the column with "
-            "counts=, or if each row is one case pass only the columns that classify it"
+            Message(
+                f"data may hold its counts in {either(likely or numeric)}",
+                "name the column with counts=, or if each row is one case pass only the columns "
+                "that classify it",
+                r="use formulas, such as n ~ a + b, or ~ a + b if each row is one case",
+            )
         )
     if likely:
         way_out = f"pass only the columns that classify, and if not pass counts={likely[0]!r}"

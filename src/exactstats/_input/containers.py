@@ -1,6 +1,6 @@
 """Labelled containers of other libraries, and lists of labelled things, as pandas objects."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence, ValuesView
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from exactstats._common.errors import Message, warn
 from exactstats._input.labels import in_order, keys_of, places_of, some
-from exactstats._input.numbers import is_pandas, library_of
+from exactstats._input.numbers import Tally, is_pandas, library_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TALLIED = ("count", "proportion", "len")
+_TALLIED = ("count", "counts", "proportion", "len")
 _SINGLE = (int, float, str, np.generic)
 _UNLABELLED = {list, tuple, np.ndarray}
 
@@ -22,7 +22,7 @@ def with_labels(name: str, value: Any) -> Any:
     """`value` as a Series or DataFrame, if it holds labels in a form that numpy would lose."""
     if type(value) in (list, tuple, dict, Counter):
         return _gathered(name, value)
-    if is_pandas(value, "Series", "DataFrame"):
+    if type(value) is Tally or is_pandas(value, "Series", "DataFrame"):
         return value
     if isinstance(value, np.ndarray):
         return value if value.dtype.names is None else foreign_frame(value)
@@ -31,7 +31,7 @@ def with_labels(name: str, value: Any) -> Any:
         return _labelled(with_labels(name, value.count), value.elements)
     if kind == "UniqueCountsResult":
         return _labelled(value.counts, [value.values])
-    if isinstance(value, Iterator | ValuesView):
+    if isinstance(value, Iterator | ValuesView | deque):
         value = list(value)
     if isinstance(value, list | tuple | Mapping):
         return _gathered(name, value)
@@ -64,6 +64,8 @@ def foreign_frame(data: Any) -> "pd.DataFrame | None":
         columns = {c.name: _polars_column(c) for c in data.lazy().collect().get_columns()}
     elif library == "pyarrow" and kind in ("Table", "RecordBatch"):
         columns = dict(data.to_pandas().items())
+    elif library == "pyarrow" and kind == "StructArray":  # as value_counts() gives
+        columns = {field.name: data.field(field.name).to_pandas() for field in data.type}
     elif isinstance(data, np.ndarray) and data.dtype.names:
         columns = {field: data[field] for field in data.dtype.names}
     else:
@@ -187,7 +189,11 @@ def _warn_of_position(name: str) -> None:
 
 
 def _member(value: Any) -> Any:
-    """A row or column. What polars counts is a frame of labels and counts."""
+    """A row or column. What polars or Arrow counts is a frame of labels and counts."""
+    if type(value).__name__ == "UniqueCountsResult":
+        return _labelled(value.counts, [value.values]).rename("count")
+    if type(value) is Tally:
+        return _labelled(value.values, value.labels)
     frame = value if is_pandas(value, "DataFrame") else foreign_frame(value)
     if frame is not None and frame.shape[1] == 2 and is_tally(frame):
         return frame.set_index(frame.columns[0]).iloc[:, 0]

@@ -1,6 +1,7 @@
 """Tables as dense arrays with their labels: what the tests of two-way tables and strata read."""
 
 import math
+from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
 from itertools import compress, product
@@ -11,6 +12,8 @@ import numpy as np
 from exactstats._common.errors import Message, TooLargeError, warn
 from exactstats._common.groups import totals_by
 from exactstats._common.types import Floats
+from exactstats._input.columns import named_like_counts
+from exactstats._input.frames import lists_cells
 from exactstats._input.labels import (
     in_order,
     is_alphabetical,
@@ -20,7 +23,7 @@ from exactstats._input.labels import (
     warn_of_twins,
 )
 from exactstats._input.numbers import MAX_COUNT, Numbers, is_pandas
-from exactstats._input.sources import from_columns, from_table
+from exactstats._input.sources import LabelledArray, from_columns, from_table
 from exactstats._input.tables import Source, Table, find_axis, require_cells
 from exactstats._input.tallies import cells_kept
 from exactstats._stored import stored
@@ -118,7 +121,35 @@ def read_table(table: Any, y: Any = None, axes: Any = None, *, name: str = "tabl
                 r=f"pass a table or y, {way_out}",
             )
         )
+    origin = table.origin if isinstance(table, LabelledArray) else "" if y is None else "columns"
+    if origin == "columns" and found.counts.ndim == 2:
+        _warn_of_columns(name, found)
+    elif found.counts.ndim > 2:
+        _warn_of_counts_as_labels(name, found)
     return found
+
+
+def _warn_of_columns(name: str, found: Crosstab) -> None:
+    """Warn if two columns of labels are more likely two rows of counts, or the labels of cells."""
+    counts, size = found.counts, int(found.counts.sum())
+    cause = f"{name} and y are read as the labels of {size:,} cases"
+    if size == counts.size >= 6 and min(counts.shape) > 1 and counts.all():
+        way_out = "if each row is a cell with a count, pass "
+        cause += ", though each pair occurs just once"
+        warn(Message(cause, way_out + "the whole frame", r=way_out + "xtabs(n ~ a + b)"))
+    elif 1 < size <= 100 and size in counts.shape:
+        sides = [found.numbers(0), found.numbers(1)]
+        if all(side is not None and (side >= 0).all() and not (side % 1).any() for side in sides):
+            way_out = "if they are two rows of counts, pass "
+            cause += ", though in one of them no number occurs twice"
+            warn(Message(cause, f"{way_out}[{name}, y]", r=way_out + "rbind(x, y)"))
+
+
+def _warn_of_counts_as_labels(name: str, found: Crosstab) -> None:
+    for key in named_like_counts(found.names):
+        axis = found.names.index(key)
+        if found.numbers(axis) is not None and found.counts.sum(axis).max() == 1:
+            warn(f"{name} has {key!r} as labels; if that column holds the counts, make it numeric")
 
 
 def read_two_way(table: Any, y: Any = None, axes: Any = None, *, name: str = "table") -> Crosstab:
@@ -127,6 +158,9 @@ def read_two_way(table: Any, y: Any = None, axes: Any = None, *, name: str = "ta
     ndim = found.counts.ndim
     if ndim == 2:
         return found
+    if ndim == 3 and 1 in found.counts.shape and not found.down:  # a stratum with its own column
+        rows, columns, constant = sorted(range(3), key=lambda axis: found.counts.shape[axis] == 1)
+        return found.grouped([rows], [columns, constant])
     if found.down:
         return found.grouped(range(found.down), range(found.down, ndim))
     raise ValueError(
@@ -187,13 +221,20 @@ def read_strata(tables: Any, strata_axis: Any = None, *, name: str = "tables") -
         tables = list(tables)
     if type(tables).__name__ == "StratifiedTable":
         tables, strata_axis = tables.table, -1 if strata_axis is None else strata_axis
-    elif (members := _members(tables)) is not None:
+    elif type(tables).__name__ != "CrosstabResult" and (members := _members(tables)) is not None:
         is_array = isinstance(tables, list) and isinstance(tables[0], list | np.ndarray)
         if strata_axis is None or not is_array:
             return _stacked(name, members)
     found = read_table(tables, name=name)
     shape = found.counts.shape
     if len(shape) == 2 and strata_axis is None:
+        if not found.labelled and (
+            shape[1] == 4 or (shape[1] == 2 < shape[0] and shape[0] % 2 == 0)
+        ):
+            warn(
+                f"{name} has shape {shape}, and was read as a single stratum; if it holds several "
+                f"2 x 2 tables, pass list(np.reshape({name}, (-1, 2, 2)))"
+            )
         return _stacked(name, {0: found})
     if strata_axis is None:
         if len(shape) != 3 or shape[:2] != (2, 2) or shape[2] == 2:
@@ -225,7 +266,7 @@ def _members(tables: Any) -> dict[Any, Any] | None:
     if not isinstance(tables, Mapping) or not tables:
         return None
     first = next(iter(tables.values()))
-    if isinstance(first, list | tuple):
+    if isinstance(first, list | tuple | deque):
         is_table = bool(first) and hasattr(first[0], "__len__") and not isinstance(first[0], str)
     elif isinstance(first, Mapping):
         is_table = any(isinstance(k, tuple) or hasattr(v, "keys") for k, v in first.items())
@@ -249,8 +290,10 @@ def _stacked(name: str, members: dict[Any, Any]) -> Crosstab:
     else:
         counts = np.array([part.counts for part in parts]).transpose(1, 2, 0).copy()
     strata: Sequence[Any] = range(len(keys)) if keys == list(range(len(keys))) else keys
-    tally = Numbers(name, counts.reshape(-1, len(keys)), None, (range(counts[..., 0].size), strata))
-    for kept in cells_kept(tally, [1]).values():
+    tally = Numbers(
+        name, counts.reshape(-1, len(keys)).T, None, (strata, range(counts[..., 0].size))
+    )
+    for kept in cells_kept(tally, [0]).values():
         counts, strata = counts.compress(kept, -1), list(compress(keys, kept))
     return Crosstab(counts, (*first.names, 2), (*first.levels, strata), (*first.ordered, True))
 
@@ -308,6 +351,8 @@ def _small_and_plain(table: Any) -> Floats | None:
         return None
     flat = table.ravel().tolist()
     if (table.dtype.kind == "f" and not all(map(float.is_integer, flat))) or min(flat) < 0:
+        return None
+    if columns == 3 < rows and flat[0] == flat[1] <= 1 and lists_cells(table.tolist()):
         return None
     # A total would hold half of the first row, or of the first column.
     for line in (flat[:columns], flat[::columns]):

@@ -20,14 +20,15 @@ from exactstats._input.columns import (
     named_like_counts,
     warn_of_covariate,
 )
-from exactstats._input.labels import loosely, some
+from exactstats._input.labels import is_alphabetical, loosely, some
 from exactstats._input.numbers import NUMERAL, is_pandas, read_numbers
 from exactstats._input.totals import reads_as_total
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHARE = re.compile(r"(row |col |column )?(%|pct|percent(age)?|prop(ortion)?|share|rate)")
+_SHARE = re.compile(r"(row |col |column )?(%|pct|percent(age)?|prop(ortion)?|share|rate|mean)")
+_KEY = re.compile(r"id|code|group|level|class|category|dose|year|age|grade|stage|score|site|wave")
 _CLASS = re.compile(r"\d+ ?(\+|[-\u2013] ?\d+| or more)")
 _NO_HEADING = re.compile(r"|index|Unnamed: \d+|\.\.\.\d+")
 
@@ -40,8 +41,11 @@ class Long(NamedTuple):
     counts: Any
 
 
-def read_frame(name: str, frame: "pd.DataFrame") -> Any:
-    """The frame as `Long`, or else as a DataFrame or Series with counts and nothing else."""
+def read_frame(name: str, frame: "pd.DataFrame", lenient: bool = False) -> Any:
+    """The frame as `Long`, or else as a DataFrame or Series with counts and nothing else.
+
+    If `lenient`, as for R, a frame of numbers is never refused for the name of a column.
+    """
     frame = without_blanks(frame)
     require_headings(name, frame)
     if frame.empty or frame.columns.nlevels > 1 or not frame.columns.is_unique:
@@ -52,14 +56,15 @@ def read_frame(name: str, frame: "pd.DataFrame") -> Any:
             return frame.iloc[:, 0]
     labels = [key for key in frame.columns if holds_labels(frame[key])]
     counted = named_like_counts(frame.columns) if frame.columns.name is None else []
-    if counted and frame.shape[1] == 1:
+    nested = frame.index.nlevels > 1 and frame.columns.name is None and not labels
+    if (counted or nested) and frame.shape[1] == 1:
         return frame.iloc[:, 0]
     if counted and None not in frame.index.names and (labels or not frame.index.is_unique):
         return read_frame(name, frame.reset_index())
     if labels:
         return _with_labels(name, frame, labels, counted)
     if counted:
-        return _with_count_name(name, frame, counted[0])
+        return _with_count_name(name, frame, counted[0], lenient)
     _warn_of_other_readings(name, frame)
     return frame
 
@@ -149,6 +154,7 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
         labels = [key for key in variables if key not in coded]
         if counted and not coded:
             warn_of_covariate(frame, variables, counts, "pass only the columns that classify")
+            _warn_of_remarks(name, frame, variables)
             return Long(frame, variables, counts)
         needless = coded and distinct_rows(frame, labels) == len(frame)  # so they are no codes
         if is_grid(frame, variables) and not needless:
@@ -164,6 +170,18 @@ def _with_labels(name: str, frame: "pd.DataFrame", labels: list[Any], counted: l
             f"data = {name}",
         )
     )
+
+
+def _warn_of_remarks(name: str, frame: "pd.DataFrame", variables: list[Any]) -> None:
+    """Warn of a column of labels without which the rows are a whole table already."""
+    for key in variables[::-1] if len(variables) > 2 else ():
+        others = [other for other in variables if other != key]
+        if distinct_rows(frame, [key]) > 1 and is_grid(frame, others, filled=1):
+            warn(
+                f"column {key!r} of {name} is taken for an axis, though {some(others)} tell all "
+                "the rows apart; if it holds remarks, drop it"
+            )
+            return
 
 
 def _warn_of_odd_cases(name: str, frame: "pd.DataFrame") -> None:
@@ -187,7 +205,7 @@ def _columns(frame: "pd.DataFrame") -> list["pd.Series[Any]"]:
     return [column for _, column in frame.items()]
 
 
-def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any) -> Any:
+def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any, lenient: bool) -> Any:
     """A frame of numbers, in which one column is named as counts are."""
     others = [key for key in frame.columns if key != counts]
     if _is_unlabelled(frame.index) and is_grid(frame, others):
@@ -203,16 +221,18 @@ def _with_count_name(name: str, frame: "pd.DataFrame", counts: Any) -> Any:
     if others and (initial or (loosely(counts) == "n" and is_level and not may_be_trials)):
         _warn_of_other_readings(name, frame)
         return frame
-    raise ValueError(
-        Message(
-            f"{name} looks like a long frame, with counts in {counts!r}, or else as if that "
-            "column held totals",
-            f"pass frame.groupby([...])[{counts!r}].sum(), or frame.rename_axis(columns='level') "
-            "if it is a cross-tabulation after all",
-            r=f"pass a formula such as {counts} ~ a + b, or as.matrix({name}) if it is a "
-            "cross-tabulation after all",
-        )
+    doubt = Message(
+        f"{name} looks like a long frame, with counts in {counts!r}, or else as if that column "
+        "held totals",
+        f"pass frame.groupby([...])[{counts!r}].sum(), or frame.rename_axis(columns='level') if it "
+        "is a cross-tabulation after all",
+        r=f"it was read as a cross-tabulation, so pass a formula such as {counts} ~ a + b if it is "
+        "long, and as.matrix() of it if not",
     )
+    if not lenient:
+        raise ValueError(doubt)
+    warn(doubt)
+    return frame
 
 
 def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
@@ -221,8 +241,9 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
     unlabelled, named = _is_unlabelled(frame.index), not _is_unlabelled(frame.columns)
     if frame.columns.name is None and warn_of_cases(name, values, unlabelled and named):
         return
-    if shares := [key for key in columns if _SHARE.fullmatch(loosely(key))]:
-        warn(f"column {shares[0]!r} of {name} is read as counts; if it holds shares, drop it")
+    for line, keys in (("column", columns), ("row", frame.index[-1:])):
+        if shares := [key for key in keys if _SHARE.fullmatch(loosely(key))]:
+            warn(f"{line} {shares[0]!r} of {name} is read as counts; if it holds none, drop it")
     if not (unlabelled and named and len(columns) > 2):
         return
     for counts in (columns[-1], columns[0]) if len(frame) >= 4 and len(columns) < 8 else ():
@@ -250,12 +271,19 @@ def _warn_of_other_readings(name: str, frame: "pd.DataFrame") -> None:
 
 
 def _may_label_rows(frame: "pd.DataFrame", first: Floats, rest: Floats) -> bool:
-    """Whether the numbers in the first column rise as codes, doses or years would."""
+    """Whether the first column is headed as labels are, or rises as codes, doses or years would."""
+    heading, *others = frame.columns
+    keys = [key for key in frame.columns if _KEY.fullmatch(loosely(key))]
+    if keys == [heading] and len(set(first)) == len(first) > 1:
+        return True
     steps = np.diff(first)
     if not (len(steps) and (steps > 0).all()):
         return False
     numerals = [NUMERAL.fullmatch(str(key)) is not None for key in frame.columns]
-    if frame.columns.name is not None or (not numerals[0] and all(numerals[1:])):
+    # reset_index() puts its column before those of a crosstab, which are sorted.
+    added = frame.columns.name is not None and not is_pandas(frame.columns, "CategoricalIndex")
+    added = added and is_alphabetical(others) and not is_alphabetical([heading, *others])
+    if added or (not numerals[0] and all(numerals[1:])):
         return True
     if (steps != steps[0]).any() or np.nanmax(rest) < 5:  # small counts often rise by chance
         return False
@@ -281,14 +309,57 @@ def warn_of_cases(name: str, values: Floats, has_headings: bool = False) -> bool
     coded = (len(n) == 2 or levels[0] == 1 or 10 * n[-1] >= len(tall) for levels, _, n in found)
     if not (has_headings or (max(sizes) <= 10 and all(coded))):
         return False
-    how = "pandas.crosstab, and if not pass a frame with rename_axis(columns='level')"
-    how = how if columns > 1 else "value_counts(), and if not pass a plain array"
+    if columns == 1:
+        warn_of_one_case_each(name, rows)
+        return True
     lines = "rows" if len(values) == rows else "columns"
     warn(
         Message(
             f"{name} is read as counts, though its {rows:,} {lines} repeat as cases would",
-            f"if each is one case count them with {how}",
-            r=f"pass table({name}) to count them, or as.table() of a matrix if they are counts",
+            "if each is one case count them with pandas.crosstab, and if not pass a frame with "
+            "rename_axis(columns='level')",
+            r="if each is one case count them with table(), and if not pass as.table() of a matrix",
         )
     )
     return True
+
+
+def warn_of_one_case_each(name: str, size: int) -> None:
+    """Warn that a vector of counts looks like a variable."""
+    warn(
+        Message(
+            f"{name} is read as counts, though its {size:,} rows repeat as cases would",
+            "if each is one case count them with value_counts() or Counter, and if not label them, "
+            f"as with dict(enumerate({name}))",
+            r="if each is one case count them with table(), and if not give them names",
+        )
+    )
+
+
+def lists_cells(rows: list[list[float]]) -> bool:
+    """Whether rows of three numbers start with the codes of each cell of a table, in order."""
+    pairs = [(row[0], row[1]) for row in rows]
+    down, across = (sorted(set(side)) for side in zip(*pairs, strict=True))
+    if min(len(down), len(across)) < 2 or len(down) * len(across) != len(pairs):
+        return False
+    if not down[0] == across[0] <= 1 or max(row[2] for row in rows) <= 4:
+        return False
+    coded = all(side[-1] - side[0] == len(side) - 1 for side in (down, across))
+    by_column = [(i, j) for j in across for i in down]
+    return coded and pairs in (sorted(by_column), by_column)
+
+
+def warn_of_matrix(name: str, values: Floats) -> None:
+    """Warn if a matrix of counts looks like a row for each case, or for each cell."""
+    if values.ndim != 2 or min(values.shape) < 2 or warn_of_cases(name, values):
+        return
+    if values.shape[1] == 3 and len(values) < 1000 and lists_cells(values.tolist()):
+        warn(
+            Message(
+                f"{name} is read as counts, though its first two columns look like the codes of "
+                "cells whose counts are in the third",
+                "if so pass pandas.DataFrame(table, columns=['a', 'b', 'n']), and if not its "
+                "transpose",
+                r="if so pass xtabs(x[, 3] ~ x[, 1] + x[, 2]), and if not as.table() of it",
+            )
+        )

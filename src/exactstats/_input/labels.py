@@ -18,6 +18,7 @@ from exactstats._common.types import Ints
 from exactstats._input.numbers import is_missing, is_pandas, plain, unwrap
 
 _DECIMAL = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,3})?")
+_MARKUP = re.compile(r"\0|\x1b\[[\d;]*m|</?(?:b|i|u|em|strong|span|br|p) ?/?>")  # left by exports
 _GENOTYPE = re.compile(r"([a-z])[/|]?\1")
 
 
@@ -184,7 +185,7 @@ def loosely(label: object) -> str:
 
 @lru_cache(1024)
 def _loosely(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text)
+    text = unicodedata.normalize("NFKC", _MARKUP.sub("", text) or text)
     if not text.isascii():
         text = "".join(c for c in text if unicodedata.category(c) != "Cf")  # invisible marks
     text = " ".join(text.split()).casefold()

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
+from collections.abc import ItemsView, Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self
@@ -127,6 +127,8 @@ def unwrap(name: str, value: Any) -> tuple[Array, Bools | None, tuple[Labels, ..
         return value.to_numpy(), None, tuple(value.axes)
     if isinstance(value, Mapping):
         labels, value = (list(value),), list(value.values())
+    elif isinstance(value, ItemsView):
+        return unwrap(name, dict(value))
     elif isinstance(value, ValuesView | Iterator):
         value = list(value)
     elif isinstance(value, Set):

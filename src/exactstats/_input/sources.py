@@ -16,10 +16,10 @@ from exactstats._input.containers import as_pandas, foreign_frame, with_labels
 from exactstats._input.frames import (
     Long,
     read_frame,
-    warn_of_cases,
+    warn_of_matrix,
     without_blanks,
 )
-from exactstats._input.labels import Factor, is_number, read_labels
+from exactstats._input.labels import Factor, read_labels
 from exactstats._input.numbers import is_pandas, plain
 from exactstats._input.tables import Source, Table, column, read_counts, require_cells
 from exactstats._input.totals import find_totals
@@ -33,7 +33,7 @@ class LabelledArray:
     """A table with its labels, as R holds it. An axis may lack a name or levels.
 
     Its `origin` says what it may be mistaken for: a "matrix" may be cases, a "table" may hold
-    totals, and what was just tabulated from "cases" can be neither.
+    totals, and what was just tabulated from "cases", or from two "columns", can be neither.
     """
 
     counts: Floats
@@ -67,8 +67,8 @@ def from_table(name: str, data: Any, axes: Any = None, weights: bool = False) ->
     counts = read_counts(name, data)
     if not counts.ndim or not counts.size:
         raise ValueError(f"{name} has shape {counts.shape}; pass a table with at least one cell")
-    if counts.ndim == 2 and min(counts.shape) > 1 and axes is None and not weights:
-        warn_of_cases(name, counts)
+    if axes is None and not weights:
+        warn_of_matrix(name, counts)
     codes = np.indices(counts.shape).reshape(counts.ndim, -1)
     factors = [
         Factor(key, levels, code, True, _kind_of(levels))
@@ -90,9 +90,9 @@ def _from_labelled_array(name: str, data: LabelledArray, weights: bool) -> Sourc
     kinds = ["label"] * len(shape)
     codes = np.indices(shape).reshape(len(shape), -1)
     factors = list(map(Factor, names, levels, codes, data.ordered, kinds))
-    if data.origin == "matrix" and len(shape) == 2 and min(shape) > 1:
-        warn_of_cases(name, data.counts)
-    if data.origin == "cases":
+    if data.origin == "matrix":
+        warn_of_matrix(name, data.counts)
+    if data.origin in ("cases", "columns"):
         factors = [factor.checked() for factor in factors]
         return Source(Table.of(factors, data.counts.ravel()), shape, factors=factors)
     return judged(name, factors, read_counts(name, data.counts), None, weights)
@@ -211,12 +211,6 @@ def from_columns(name: str, x: Any, y: Any) -> Source:
         raise ValueError(f"{name} has {size:,} labels and y has {other:,}; pass one for each case")
     if factors[0].name == factors[1].name:
         factors = [factor._replace(name=k) for k, factor in enumerate(factors)]
-    whole = all(is_number(n) and n >= 0 and n % 1 == 0 for f in factors for n in f.levels[:100])
-    if whole and 1 < size <= 100 and any(len(factor.levels) == size for factor in factors):
-        warn(
-            f"{name} and y are read as the labels of {size:,} cases, though in one of them no "
-            f"number occurs twice; if they are two rows of counts, pass [{name}, y]"
-        )
     return Source(Table.of(factors, np.ones(size)), (size,), factors=factors)
 
 
@@ -324,7 +318,8 @@ def _read_axes(
         )
     levels = []
     for name, labels, size in zip(names, given, shape, strict=True):
-        levels.append(range(size) if labels is None else [plain(label) for label in labels])
+        labels = range(size) if labels is None else labels
+        levels.append(labels if isinstance(labels, range) else [plain(label) for label in labels])
         if not len(levels[-1]) == len(set(levels[-1])) == size:
             raise ValueError(f"axes[{name!r}] is {labels!r}; pass {size} distinct levels")
     return names, tuple(levels)

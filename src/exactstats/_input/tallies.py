@@ -3,39 +3,47 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, compress, pairwise
 from typing import Any
 
 import numpy as np
 
 from exactstats._common.errors import Message, warn
-from exactstats._common.types import Bools
-from exactstats._input.axes import Axis, Layout
+from exactstats._common.types import Bools, Floats
 from exactstats._input.columns import named_like_counts
 from exactstats._input.containers import as_pandas, is_tally, with_labels
 from exactstats._input.frames import (
     is_bare,
     require_headings,
-    warn_of_cases,
+    warn_of_one_case_each,
     with_row_labels,
     without_blanks,
 )
 from exactstats._input.labels import Factor, keys_of, warn_of_twins
-from exactstats._input.numbers import Labels, Numbers, Tally, is_pandas, read_numbers
-from exactstats._input.totals import find_totals, has_named_totals, reads_as_total
+from exactstats._input.numbers import Numbers, Tally, is_pandas, read_numbers
+from exactstats._input.totals import find_totals, has_named_totals, may_mean_total, reads_as_total
 
 _TESTS_LOOKED_AT = 100
 """Of an unlabelled batch, so many tests are searched for totals."""
 
+# Tuning: what may be taken for codes, and the chance of a false alarm, without and with a heading.
+_FEW_CASES, _LARGEST_CODE = 16, 12
+_CHANCE, _CHANCE_IF_NAMED = 0.003, 0.03
 
-def read_tally(name: str, value: Any, axis: Axis = None) -> Numbers:
-    """Read counts whose cells run along `axis`, or along every axis, without their totals.
 
-    NaN is kept, and the counts need not be whole.
+def read_tally(name: str, value: Any, peaked: bool = False) -> Numbers:
+    """Read the counts of one classification, without their totals.
+
+    NaN is kept, and the counts need not be whole. They are `peaked` if they are how often each
+    value of some law occurs, so that they must fall away at one end at least.
     """
-    counts = read_labelled(name, value, may_be_batch=axis is not None)
+    counts = read_labelled(name, value, may_be_batch=False)
     counts.require_non_negative("counts")
-    warn_of_variable(counts, value, any_repeats=True)
-    axes = Layout.of(counts.values.shape, axis).axes
+    if _is_anonymous(counts, value):
+        values = counts.values.ravel()
+        if _repeat(values) and (_is_variable(value) or (peaked and _are_level(values))):
+            warn_of_one_case_each(name, len(values))
+    axes = range(counts.values.ndim)
     counts = without_totals(counts, axes)
     check_labels(counts, axes)
     return counts
@@ -49,6 +57,8 @@ def read_observations(name: str, value: Any) -> Numbers:
     )
     if isinstance(value, dict):
         raise ValueError(doubt)
+    if is_pandas(value, "DataFrame") and value.shape[1] == 1:
+        value = value.iloc[:, 0]
     # A column of observations may be called "count" too, but is seldom short or falling.
     if is_pandas(value, "Series") and is_tally(value) and value.index.dtype.kind in "iuf":
         by_value = len(value) <= 20 and value.index.name is not None
@@ -61,13 +71,15 @@ def read_observations(name: str, value: Any) -> Numbers:
         numbers = replace(numbers, values=numbers.values[:, 0], mask=mask, labels=labels)
     if numbers.values.ndim != 1:
         raise ValueError(f"{name} has shape {numbers.values.shape}; pass one column of numbers")
-    return numbers
+    return without_totals(numbers, [0], named_only=True) if total_labels(numbers, [0]) else numbers
 
 
 def read_labelled(name: str, value: Any, may_be_batch: bool = True) -> Numbers:
     """Read numbers of any shape, with whatever labels their container holds."""
-    if type(value) is not Tally:
-        value = with_labels(name, value)
+    value = with_labels(name, value)
+    fields = getattr(type(value), "_fields", ())
+    if fields and (not may_be_batch or reads_as_total(fields[-1])):  # SciPy goes by position
+        value = value._asdict()
     if isinstance(value, dict):
         if isinstance(next(iter(value), None), tuple) and _has_nested_totals(value):
             value = as_pandas(value)
@@ -88,18 +100,70 @@ def _has_nested_totals(counts: dict[Any, Any]) -> bool:
     return nested and any(reads_as_total(label) for key in counts for label in key)
 
 
-def warn_of_variable(counts: Numbers, value: Any, any_repeats: bool = False) -> None:
-    """Warn if `value` is a frame's variable, one row a case, rather than counts under labels.
+def warn_of_variable(counts: Numbers, value: Any) -> None:
+    """Warn if counts that should be equally likely look like codes, one for each case."""
+    if counts.values.size < _FEW_CASES or not _is_anonymous(counts, value):
+        return
+    values = counts.values.ravel()[:: counts.values.size // 500 + 1]
+    if _holds_codes(value):
+        suspect = _repeat(values)
+    else:
+        suspect = _chance_of_ends(values) < (_CHANCE_IF_NAMED if _is_variable(value) else _CHANCE)
+    if suspect:
+        warn_of_one_case_each(counts.name, counts.values.size)
 
-    Its values must look like codes, unless `any_repeats` will do.
+
+def _is_anonymous(counts: Numbers, value: Any) -> bool:
+    """Whether the numbers are one column, and nothing says which cell each counts."""
+    values = counts.values
+    if not values.ndim or values.size != len(values):
+        return False
+    if is_pandas(value, "Series", "DataFrame"):
+        return value.index.name is None and value.index.dtype.kind in "iu" and not is_tally(value)
+    return counts.labels is None
+
+
+def _is_variable(value: Any) -> bool:
+    """Whether `value` is a frame's column, under a name that does not say it counts."""
+    heading = value.columns[0] if is_pandas(value, "DataFrame") else getattr(value, "name", None)
+    return bool(isinstance(heading, str) and heading and not named_like_counts([heading]))
+
+
+def _holds_codes(value: Any) -> bool:
+    return str(getattr(value, "dtype", "")).lower().startswith(("bool", "categor"))
+
+
+def _repeat(values: Floats) -> bool:
+    return len(values) >= _FEW_CASES and 1 < len(np.unique(values)) <= len(values) / 2
+
+
+def _are_level(values: Floats) -> bool:
+    """Whether neither end falls away; or the numbers rise in long steps, as sorted cases do."""
+    first, *_, last = (part.mean() for part in np.array_split(values, 4))
+    in_steps = (np.diff(values) >= 0).all() and 2 * np.count_nonzero(values) > len(values)
+    enough = values.sum() >= 40  # a few cases spread over many values look level too
+    return bool(in_steps or (enough and 3 * min(first, last) > 2 * values.mean()))
+
+
+def _chance_of_ends(values: Floats) -> float:
+    """Roughly, the chance that counts would crowd at their least and greatest as these numbers do.
+
+    Codes stop short, while counts thin out: of the Poisson counts that reach a value, some pass
+    it. Numbers that are not small and evenly spaced are no codes, and have the chance 1.
     """
-    if counts.values.size < 20 or not is_pandas(value, "Series", "DataFrame"):
-        return
-    if not counts.values.size == len(value) == value.size or value.index.name is not None:
-        return
-    heading = value.name if value.ndim == 1 else value.columns[0]
-    if isinstance(heading, str) and not named_like_counts([heading]):
-        warn_of_cases(counts.name, counts.values.reshape(-1, 1), any_repeats)
+    if not 0 < values.max() <= _LARGEST_CODE:
+        return 1.0
+    times = Counter(values.tolist())
+    levels = sorted(times)
+    steps = {after - before for before, after in pairwise(levels)}
+    if len(steps) != 1 or any(level % 1 or level < 0 for level in levels):
+        return 1.0
+    if len(levels) == 2 and not (steps == {1} and levels[0] <= 1):
+        return 1.0
+    mean, low, high = float(values.mean()), int(levels[0]), int(levels[-1])
+    mass = list(accumulate(range(1, 4 * _LARGEST_CODE), lambda m, k: m * mean / k, initial=1.0))
+    at_low, at_high = mass[low] / sum(mass[: low + 1]), mass[high] / sum(mass[high:])
+    return float(at_low ** times[low] * at_high ** times[high])
 
 
 def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
@@ -115,7 +179,11 @@ def _by_row_labels(name: str, frame: Any, may_be_batch: bool) -> Any:
     if frame.shape[1] != 2 or frame.empty or not is_pandas(frame.index, "RangeIndex"):
         return frame
     labels, counts = frame.columns
-    if counts == "N" or not named_like_counts([counts]) or not frame.iloc[:, 0].is_unique:
+    frame = frame if may_be_batch else frame.dropna(how="all")
+    first = frame.iloc[:, 0].tolist()
+    numbered = len(first) > 3 and first in (list(range(k, k + len(first))) for k in (0, 1))
+    named = counts != "N" and named_like_counts([counts]) and frame.iloc[:, 0].is_unique
+    if not (named or (numbered and isinstance(labels, str))):
         return frame
     if not may_be_batch:
         return frame.set_index(labels)[counts]
@@ -140,7 +208,7 @@ def cells_kept(counts: Numbers, axes: Sequence[int], named_only: bool = False) -
     values = counts.values
     nested = counts.labels is not None and getattr(counts.labels[0], "nlevels", 1) > 1
     by_sums = not named_only and (nested or _has_half(values, axes))
-    if not (by_sums or total_labels(counts, axes)) or not values.size:
+    if not values.size or not (by_sums or total_labels(counts, axes) or _end_in_size(counts, axes)):
         return {}
     if counts.labels is None:
         sample = (slice(None if a in axes else _TESTS_LOOKED_AT) for a in range(values.ndim))
@@ -151,6 +219,13 @@ def cells_kept(counts: Numbers, axes: Sequence[int], named_only: bool = False) -
     kept = kept.reshape(counts.values.shape)
     lines = {a: np.moveaxis(kept, a, 0).reshape(kept.shape[a], -1).any(axis=1) for a in axes}
     return {axis: np.asarray(line) for axis, line in lines.items() if not line.all()}
+
+
+def _end_in_size(counts: Numbers, axes: Sequence[int]) -> bool:
+    labels = counts.labels
+    return labels is not None and any(
+        labels[axis] is not None and may_mean_total(labels[axis][-1]) for axis in axes
+    )
 
 
 def total_labels(counts: Numbers, axes: Sequence[int]) -> set[Any]:
@@ -174,15 +249,11 @@ def only(numbers: Numbers, kept: dict[int, Bools]) -> Numbers:
         labels: Any = numbers.labels and list(numbers.labels)
         if labels:
             own = labels[axis]
-            labels[axis] = own[line] if is_pandas(own, "Index") else _where(own, line)
+            labels[axis] = own[line] if is_pandas(own, "Index") else list(compress(own, line))
         mask = None if numbers.mask is None else numbers.mask.compress(line, axis)
         values = numbers.values.compress(line, axis)
         numbers = replace(numbers, values=values, mask=mask, labels=labels and tuple(labels))
     return numbers
-
-
-def _where(labels: Labels, line: Bools) -> list[Any]:
-    return [label for label, kept in zip(labels, line, strict=True) if kept]
 
 
 def _has_half(values: Any, axes: Sequence[int]) -> bool:
@@ -244,11 +315,21 @@ def check_labels(
 ) -> None:
     """Warn of labels that look alike, or that two cells share. A null that lists the labels of
     the `cells` has `vouched` for them."""
+    if (
+        counts.values.ndim == 2
+        and tuple(cells) == (0,)
+        and counts.values.size > 1 == len(counts.values)
+    ):
+        cause = f"{counts.name} has one row, so each of its columns was tested as a single cell"
+        warn(Message(cause, "pass axis=1", r="pass margin = 1"))
     for axis, labels in enumerate(counts.labels or ()):
         if vouched and axis in cells:
             continue
         for level in _text_levels(counts, axis):
             warn_of_twins(counts.name, level, if_distinct * (axis in cells))
+        if counts.values.ndim == 1 and len(labels) and labels[-1] is None and not counts.values[-1]:
+            cause = f"{counts.name} has an empty cell labelled None, which was tested like the rest"
+            warn(Message(cause, "if it cannot occur, drop it", r='pass useNA = "ifany" to table()'))
         if axis in cells and not _are_distinct(labels):
             twice = Counter(keys_of(labels)).most_common(1)[0][0]
             warn(

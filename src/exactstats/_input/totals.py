@@ -8,7 +8,8 @@ the label, and on a rough chance of the coincidence:
     the label reads as a total       left out, with a warning
     any other text                   left out if the chance is small, else at most a warning
     a number                         the same, on stronger evidence
-    no labels at all                 never left out; a warning if the chance is tiny
+    no labels at all                 never left out; a warning if the chance is tiny, or if it
+                                     is small and the sums come last
 
 One line alone, or lines that are all in proportion, are no evidence, so there the label must tell.
 """
@@ -17,6 +18,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,15 +27,24 @@ from exactstats._common.errors import Message, warn
 from exactstats._common.groups import group_ids, totals_by
 from exactstats._common.types import Bools, Floats, Ints
 from exactstats._input.labels import Factor, is_number, loosely, some
+from exactstats._input.numbers import is_missing
 
 _WORDS = re.compile(
-    r"(?<![^\W_])(?:(?:sub|grand|row|col)?tot(?:aa?l(?:[seit]|es)?|aux|ais)|sums?|summ?[ae]"
-    r"|soma?|somm[ae]|overall|margin(?:al)?s?|combined|pooled|(?:ins)?gesamt\w*|\w+summe|zusammen"
-    r"|ensemble|i alt|samlet|yhteensä|kokku|razem|ogółem|celkem|spolu|összesen|ukupno|skupaj"
-    r"|toplam|jumlah|tổng|итого?|всего|сумма|разом|всього|общо|σύνολο|(?:ال)?(?:مجموع|إجمالي)"
-    r"|סה.?כ|कुल|योग|รวม|[합총소]?계)(?![^\W_])"
-    r"|^\W*(?:alle?s?|tous|toutes|tod[oa]s|tutt[ie])\b|^(?:tot|[\u03c3∑計计])$|[合总総總小共][计計]|总和"
+    r"(?<![^\W_])(?:\w*tot(?:aa?l(?:[seitn]|es|count|summ?[ae]|cases)?|aux|ais)|ttl|sums?|summ?[ae]"
+    r"|soma?|somm[ae]|overall|margin(?:al)?s?|combined|pooled|aggregated?|(?:ins)?gesamt\w*"
+    r"|\w+summe|zusammen|ergebnis|ensemble|i alt|samlet|yhteensä|kokku|kopā|iš viso|razem|ogółem"
+    r"|celkem|součet|spolu|összesen|\w*összeg|ukupno|skupaj|toplam|jumlah|tổng|итого?|всего|сумма"
+    r"|разом|всього|общо|σύνολο|άθροισμα|(?:ال)?(?:مجموع|إجمالي)|جمع|סה.?כ|कुल|योग|รวม"
+    r"|[합총소]?계|전체)(?![^\W_])"
+    r"|^\W*(?:alle?s?|tous|toutes|tod[oa]s|tutt[ie]|everyone|everybody)\b"
+    r"|^(?:entire|whole|full) (?:sample|cohort|population|group)"
+    r"|^(?:tot\.?|[\u03c3∑計计]|全[体體部])$|[合总総總小共][计計]|总和"
 )
+_SIZES = re.compile(r"|n|base|size|sample size|trials|at risk|unnamed: \d+")
+"""Labels that a total often has, but other things too."""
+
+_BESIDE_A_TOTAL = re.compile(r"[yjsop]|none|some|(?:sub|near.?)?total|partial.*")
+"""Levels whose counterpart is called N, "all" or "total" in its own right."""
 
 # Tuning: the largest chance of a coincidence at which each step is taken.
 _LEAVE_OUT_TEXT, _LEAVE_OUT_NUMBER = 0.01, 1e-4
@@ -55,12 +66,17 @@ class _Sum(NamedTuple):
 
 def reads_as_total(label: object) -> bool:
     """Whether a label says "total", "all" or the like, in any of some thirty languages."""
-    return isinstance(label, str) and _says_total(label)
+    return isinstance(label, str | bytes) and _says_total(label)
 
 
 @lru_cache(1024)
-def _says_total(text: str) -> bool:
+def _says_total(text: str | bytes) -> bool:
     return _WORDS.search(loosely(text)) is not None
+
+
+def may_mean_total(label: object) -> bool:
+    """Whether a label is blank, "N" or the like. That is enough for a warning, and no more."""
+    return _SIZES.fullmatch(loosely(label)) is not None if type(label) is str else is_missing(label)
 
 
 def find_totals(
@@ -84,15 +100,17 @@ def find_totals(
         found += step
         search.leave_out(step)
     labelled = not all(isinstance(factor.levels, range) for factor in factors)
+    doubtful: list[_Sum] = []
     while not named_only:
         suspects, chance = search.unnamed()
         wordy = any(not is_number(each.label) for each in suspects)
         if not labelled or chance > (_LEAVE_OUT_TEXT if wordy or found else _LEAVE_OUT_NUMBER):
-            if chance <= _worth_a_warning(labelled, wordy, len(suspects)):
-                _warn_of_kept(name, suspects)
+            doubtful = suspects if chance <= _worth_a_warning(labelled, wordy, suspects) else []
             break
         found += suspects
         search.leave_out(suspects)
+    if doubtful := doubtful or search.sizes():
+        _warn_of_kept(name, doubtful)
     if found and remove:
         labels = some(dict.fromkeys(each.label for each in found))
         warn(
@@ -105,6 +123,7 @@ def find_totals(
     elif found:
         _warn_of_kept(name, found)
     search.warn_of_near_misses(name)
+    search.warn_of_trials(name)
     return search.left_out if remove else np.zeros(len(counts), bool)
 
 
@@ -113,8 +132,8 @@ def has_named_totals(factors: Sequence[Factor], counts: Floats, axes: Sequence[i
     return bool(_Search(factors, [factors[axis] for axis in axes], counts).named())
 
 
-def _worth_a_warning(labelled: bool, wordy: bool, axes: int) -> float:
-    if not labelled and axes == 1:
+def _worth_a_warning(labelled: bool, wordy: bool, sums: Sequence[_Sum]) -> float:
+    if not labelled and len(sums) == 1 and sums[0].level < len(sums[0].factor.levels) - 1:
         return _WARN_WITHOUT_LABELS
     return _WARN_OF_TEXT if wordy else _WARN_OF_NUMBER
 
@@ -128,8 +147,8 @@ def _warn_of_kept(name: str, sums: Sequence[_Sum]) -> None:
         return f"level {each.label!r} of {on}"
 
     python, r = (
-        f"in {name}, the counts at {' and '.join(where(each, base) for each in sums)} are the sums "
-        "of the others, yet were tested like the rest; if they are totals, leave them out"
+        f"{name} has counts at {' and '.join(where(each, base) for each in sums)} that are the "
+        "sums of the others, yet were tested like the rest; if they are totals, leave them out"
         for base in (0, 1)
     )
     message = Message(python)
@@ -209,6 +228,15 @@ class _Search:
             chance *= self._chance(each, rows)
         return found, chance
 
+    def sizes(self) -> list[_Sum]:
+        """The last levels that are the sums of the others, under labels that may say so."""
+        found = []
+        for factor in self.along:
+            last = len(factor.levels) - 1
+            if last > 1 and may_mean_total(factor.levels[last]) and self._margins(factor)[last] > 9:
+                found.append(self._sum(factor, last, self.live))
+        return list(filter(None, found))
+
     def _margins(self, factor: Factor) -> Floats:
         return totals_by(factor.codes, self.counts, len(factor.levels))
 
@@ -274,6 +302,25 @@ class _Search:
                     "if they are totals, leave them out"
                 )
                 return
+
+    def warn_of_trials(self, name: str) -> None:
+        """Warn of an axis whose two levels look like events and trials, not events and the rest."""
+        for factor in self.along if len(self.factors) > 1 else ():
+            for whole, part in permutations(factor.levels) if len(factor.levels) == 2 else ():
+                named = reads_as_total(whole) or (whole and may_mean_total(whole))
+                if not named or _BESIDE_A_TOTAL.fullmatch(loosely(part)):
+                    continue
+                lines = group_ids(
+                    (f.codes for f in self.factors if f is not factor), len(self.live)
+                )
+                signs = np.where(factor.codes == factor.levels.index(whole), 1, -1)
+                excess = totals_by(lines, self.counts * signs)
+                if len(excess) > 1 and excess.min() >= 0 < excess.max():
+                    warn(
+                        f"{name} has counts under {whole!r} that seem to include those under "
+                        f"{part!r}, yet were tested like them; if they do, pass the difference"
+                    )
+                    return
 
 
 def _occurs(codes: Ints, rows: Bools) -> Bools:

@@ -86,7 +86,7 @@ def read_sample(family: Family, data: Any, counts: Any, bins: Any, nan_policy: s
         values, repeats = np.unique(_present(observations, omit), return_counts=True)
         times = repeats.astype(float)
     else:
-        name, (times, labels) = "counts", _read_counts(counts, omit)
+        name, (times, labels) = "counts", _read_counts(counts, omit, family)
         if labels is None and not family.discrete:
             return _checked(family, _histogram(times, edges))
         if labels is None:
@@ -121,8 +121,8 @@ def _present(data: Numbers, omit: bool) -> Floats:
     return data.values[~missing]
 
 
-def _read_counts(counts: Any, omit: bool) -> tuple[Floats, list[Any] | None]:
-    tally = read_tally("counts", counts)
+def _read_counts(counts: Any, omit: bool, family: Family) -> tuple[Floats, list[Any] | None]:
+    tally = read_tally("counts", counts, peaked=family.discrete and family.name != "randint")
     shape, labels = tally.values.shape, tally.labels
     if len(shape) == 2 and 1 in shape:  # a frame of one column or one row
         along = int(shape[1] > 1)

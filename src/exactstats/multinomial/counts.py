@@ -122,6 +122,7 @@ def read_counts(
         vouched = given_null is not None and given_null.labels is not None
         way_out = ", and if not, pass the null as a dict or Series"
         check_labels(counts, layout.axes, vouched, way_out)
+    if null is None:
         warn_of_variable(given, f_obs)
 
     eps = EPS if null is None else null_precision(null)
@@ -272,7 +273,10 @@ def _rows(
             )
             way_out = f"give {null.name} one entry for each cell"
             hint = ", or name the axis of the cells with axis=" * (null.values.size in full[1:])
-            raise ValueError(Message(cause, way_out + hint, r=way_out)) from None
+            message = Message(cause, way_out + hint)
+            cells = full[axis] if type(axis) is int and 0 <= axis < len(full) else math.prod(full)
+            message.in_r = f"f_obs has {cells} cells and p has {null.values.size}; {way_out}"
+            raise ValueError(message) from None
     layout = Layout.of(full, axis, keepdims)
     if layout.length > MAX_CELLS:
         raise TooLargeError(f"f_obs has {layout.length:,} cells; merge them to at most 10**7")

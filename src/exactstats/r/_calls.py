@@ -69,6 +69,8 @@ _CALLS: dict[str, Callable[..., Any]] = {
     "watch": watch,
     "law": _law,
     "frame_layout": _tables.frame_layout,
+    "count_names": _tables.count_names,
+    "count_column": _tables.count_column,
     "kept_levels": _tables.kept_levels,
     "check_rows": _tables.check_rows,
     "multinomial_support": _support,

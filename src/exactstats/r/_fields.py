@@ -129,8 +129,11 @@ def test_labels(result: Result) -> Any:
 
 
 def cells(result: Any, **wishes: Any) -> dict[str, Any]:
-    """A result's `cells()`, under those of the `wishes` that it takes: columns, and their index."""
-    method = getattr(type(result), "cells", None)
+    """A result's `cells()`, under those of the `wishes` that it takes: columns, and their index.
+
+    A test of strata that has no cells gives its `strata()`.
+    """
+    method = getattr(type(result), "cells", None) or getattr(type(result), "strata", None)
     if method is None:
         raise ValueError(f"this test has no cells: {result._title}")
     taken = inspect.signature(method).parameters

@@ -106,6 +106,12 @@ def _as_regression(rows: Table, model: Model) -> Any:
     return Regression(model["title"], columns, successes, failures, offset, rows["variables"] or {})
 
 
+def _axes(table: Table) -> dict[str, Any]:
+    """The levels of each axis. R's positions are no labels, and so never mark a total."""
+    sizes = zip(table["axes"].items(), table["counts"].shape, strict=True)
+    return {name: levels or range(1, size + 1) for (name, levels), size in sizes}
+
+
 def _as_margins(table: Table, models: list[Model | None]) -> tuple[list[Any], dict[str, Any]]:
     names, impossible = list(table["axes"]), table["impossible"]
     stated = [
@@ -114,7 +120,7 @@ def _as_margins(table: Table, models: list[Model | None]) -> tuple[list[Any], di
     ]
     return stated, {
         "data": table["counts"],
-        "axes": table["axes"],
+        "axes": _axes(table),
         "offset": table["offset"],
         "structural_zeros": None if impossible is None else impossible == 1,
     }
@@ -130,7 +136,7 @@ def _as_formulas(table: Table, models: list[Model | None]) -> tuple[list[Any], d
     axes = [f"a{k}" for k in range(counts.ndim)]
     frame: dict[str, Any] = {"n": by_cell(counts)}
     for axis, codes, levels in zip(
-        axes, np.indices(counts.shape), table["axes"].values(), strict=True
+        axes, np.indices(counts.shape), _axes(table).values(), strict=True
     ):
         frame[axis] = pd.Categorical.from_codes(by_cell(codes), levels)
     formulas: list[str | None] = []
