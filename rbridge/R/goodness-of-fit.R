@@ -64,16 +64,16 @@ goodness_of_fit <- function(name, counts, tail, options, words, data.name, phi =
     like = counts$observed, tests = counts$tests, phi = phi
   )
   if (!is.null(counts$p) && !is.null(counts$observed)) {
-    test$null.weights <- weights_used(counts$p, test$observed)
+    test$null.weights <- weights_used(counts$p, counts$labels, test$observed)
   }
   test
 }
 
 # The weights of the cells that were tested, in their order.
-weights_used <- function(p, observed) {
+weights_used <- function(p, labels, observed) {
   known <- attr(p, "cells")
-  if (is.null(known)) return(p)
-  c(p, 0)[match(labels_of(observed), known, length(p) + 1L)]
+  if (is.null(known) && length(p) == length(observed)) return(p)
+  c(p, 0)[match(labels_of(observed), if (is.null(known)) labels else known, length(p) + 1L)]
 }
 
 # The counts and weights as the engine takes them, with the labels for the result.
@@ -149,7 +149,7 @@ one_test <- function(x, p, weights, omit) {
   }
   values <- amounts(x, "x", if (!omit) "fill it in, or pass na.rm = TRUE to drop the cell")
   labels <- labels_of(x)
-  if (!is.null(p) && is.null(labels)) require_cells(weights, length(values))
+  require_cells(p, length(values), labels)
   observed <- if (is.object(x)) shaped_like(values, x) else x
   list(x = as_vector(values), p = weights, labels = labels, observed = observed)
 }
@@ -167,18 +167,18 @@ many_tests <- function(x, p, weights, margin) {
   } else if (sum(dim(p) > 1) > 1) {
     weights <- numbers(aligned(p, array(0, dim(x)[-margin], dimnames(x)[-margin]), "p"), "p")
   }
-  if (!is.null(p) && !is.matrix(weights) && is.null(labels)) {
-    require_cells(weights, dim(values)[1 + in_rows])
-  }
+  if (!is.matrix(weights)) require_cells(p, dim(values)[1 + in_rows], labels)
   list(x = values, p = weights, labels = labels, in_rows = in_rows, tests = test_labels(x, margin))
 }
 
 # The names of a vector, or of an array that is one in all but form.
 labels_of <- function(x) if (is.null(dim(x))) names(x) else dimnames(x)[[which.max(dim(x))]]
 
-require_cells <- function(weights, cells) {
-  if (length(weights) != cells) {
-    refuse("x has ", cells, " cells and p has ", length(weights), "; give p a weight for each cell")
+# Among several labels one may be a total, so there the engine decides. It would recycle one cell.
+require_cells <- function(p, cells, labels) {
+  matched <- length(labels) > 1 || (length(labels) && length(labels_of(p)))
+  if (!is.null(p) && !matched && length(p) != cells) {
+    refuse("x has ", cells, " cells and p has ", length(p), "; give p a weight for each cell")
   }
 }
 

@@ -18,6 +18,9 @@ test_that("results keep the components and the forms that they had", {
   weights <- function(...) chisquare_exact(...)$null.weights
   expect_identical(weights(c(7, 1, 2), 3:1), c(3, 2, 1))
   expect_identical(weights(c(b = 7, a = 1, z = 0), c(a = 2, c = 5, b = 3)), c(3, 2, 0, 5))
+  expect_identical(suppressWarnings(weights(c(a = 8, b = 2, Sum = 10), c(1, 2, 3))), c(1, 2))
+  expect_refusal(weights(c(a = 5), 1:3), "1 cells and p has 3")
+  expect_refusal(weights(cbind(a = 5:6), 1:3, margin = 1), "1 cells and p has 3")
   expect_null(weights(c(a = 7, b = 1)))
   x <- xtabs(~ cyl + am, mtcars)
   plain <- as.table(array(as.double(x), dim(x), dimnames(x)))

@@ -139,7 +139,7 @@ def judged(
     return Source(Table.of(factors, values), counts.shape, labels, None, factors, kept)
 
 
-def factors_of(indexes: Sequence[Any]) -> list[Factor]:
+def _factors_of(indexes: Sequence[Any]) -> list[Factor]:
     """The axes of a pandas object, with the level of each of its entries.
 
     Nested labels that are not laid out as a table's, such as those of ``value_counts``, are sorted.
@@ -183,7 +183,7 @@ def _from_pandas(name: str, data: Any, weights: bool) -> Source:
                 f"{name} has the label {twice!r} more than once, and counts with one label were "
                 "added up; if they are apart, give them labels of their own, or pass a plain array"
             )
-    return judged(name, factors_of(data.axes), read_counts(name, data), data.axes, weights)
+    return judged(name, _factors_of(data.axes), read_counts(name, data), data.axes, weights)
 
 
 def from_columns(name: str, x: Any, y: Any) -> Source:

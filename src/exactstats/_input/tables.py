@@ -54,11 +54,6 @@ class Table:
         return tuple(map(len, self.levels))
 
     @property
-    def factors(self) -> list[Factor]:
-        """The axes."""
-        return list(map(Factor, self.names, self.levels, self.codes))
-
-    @property
     def offsets(self) -> Floats:
         """The offset, or zeros."""
         return np.zeros(len(self.counts)) if self.offset is None else self.offset
