@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from exactstats._common.budget import Budget
+from exactstats._common.budget import Budget, Declined
 from exactstats._common.methods import Plan
 from exactstats._common.statistics import Statistic
 from exactstats._engines.network.fourfold import fourfold_tails
@@ -79,6 +79,18 @@ def test_three_by_three_loops_agree_with_the_network(lambda_, monkeypatch):
     for table, found in zip(cases, by_loops, strict=True):
         right = exact([table], lambda_)
         assert (found.pvalue, found.midpvalue) == close((right.pvalue, right.midpvalue)), table
+
+
+@pytest.mark.parametrize(
+    ("shape", "n", "lambda_"), [((5, 9), 150, 0), ((6, 8), 70, 1), ((8, 11), 100, "probability")]
+)
+def test_hopeless_lists_are_foreseen_before_the_network_is_built(shape, n, lambda_):
+    shares = np.outer(np.arange(shape[0]) + 3, np.arange(shape[1]) + 3)
+    table = np.random.default_rng(5).multinomial(n, shares.ravel() / shares.sum()).reshape(shape)
+    budget = Budget(Plan("exact"), 1e12)
+    with pytest.raises(Declined, match="the lists of scores"):
+        exact_tail(Stack.of([table], spec_of(lambda_)), budget)
+    assert budget.spent < 1e8
 
 
 @pytest.mark.parametrize("lambda_", LAMBDAS)

@@ -13,6 +13,7 @@ from exactstats._engines.network.filling import (
     EDGE_WORK,
     IN_LOGS,
     KEY_BITS,
+    LAYER,
     NODE_WORK,
     STEP_WORK,
     Growing,
@@ -21,10 +22,14 @@ from exactstats._engines.network.filling import (
     fill,
 )
 from exactstats._engines.network.paths import EDGE_BYTES, NODE_BYTES, Network
-from exactstats._engines.network.sizes import layer_sizes
+from exactstats._engines.network.sizes import layer_sizes, list_length
 from exactstats._engines.weights import Logs, as_log, zero
 
 _FORECAST_FROM = 3e6  # operations; a smaller network is not worth a forecast
+
+# Tuning, for the lists' bytes: so many for each node, times the cube root of `list_length`. It is
+# an empirical floor for networks of so many nodes or more, and for so many bytes or more.
+_LIST_BYTES, _MANY_NODES, _MANY_BYTES = 150.0, 4e5, 2**31
 
 
 def network_of(
@@ -49,6 +54,7 @@ def network_of(
         np.empty(4 * size),
     )
     net.state[0], left_out, begun, sizes = entry, zero(rule.logs), budget.spent, None
+    length = None
     while True:
         left_out, spent = fill(scores, rule, net, np.empty((2, r), np.int64), left_out)
         if net.shift[-1] > KEY_BITS:
@@ -64,6 +70,10 @@ def network_of(
             sizes = _forecast(scores, rule, left_out) if sizes is None else sizes
             work, memory = _to_come(sizes, net, rule.logs)
             budget.require(work, taken + memory, "the network")
+            if edges > _MANY_NODES and (expected := _all_nodes(sizes, net)) > _MANY_NODES:
+                length = list_length(scores, rule.room) if length is None else length
+                if (lists := _LIST_BYTES * expected * length ** (1 / 3)) > _MANY_BYTES:
+                    budget.require(0, lists, "the lists of scores")
         net = _with_room(net)
     if nodes == v:
         return None, left_out
@@ -97,6 +107,13 @@ def _to_come(sizes: Floats, net: Growing, logs: Logs) -> tuple[float, float]:
     )
     memory = NODE_BYTES * max(nodes.sum() - made, 0.0) + EDGE_BYTES * more_edges
     return work * (IN_LOGS / 2 if logs else 1), memory
+
+
+def _all_nodes(sizes: Floats, net: Growing) -> float:
+    """The nodes of the whole network, if the forecast goes on faring as it has."""
+    done = int(net.cursor[LAYER]) + 1
+    made = int(net.level[done])
+    return made + float(sizes[done:, 0].sum() * min(made / sizes[:done, 0].sum(), 20))
 
 
 def _with_room(net: Growing) -> Growing:

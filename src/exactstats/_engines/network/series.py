@@ -26,6 +26,7 @@ from exactstats._engines.numerics import EPS
 # Tuning.
 _SHARE = 0.05  # of the tolerance, for each thing that is neglected
 _FEWEST_VALUES = 40  # of the transform, without which the series is of no use
+_NEVER_SKIPPED = 8  # the first values, which are large
 SMALLEST = 1e-250  # the series is not in logs
 
 
@@ -70,7 +71,8 @@ def _attempt(question: Question, guess: float, budget: Budget) -> tuple[Bounds, 
     grids = [grid_for(part.rows, 2 * negligible / len(parts), budget) for part in parts]
     transforms = [Transform(*both, tilts, budget) for both in zip(parts, grids, strict=True)]
     each = sum(part.setup + part.products / (1 + 3 * part.large) for part in transforms)
-    budget.require((_FEWEST_VALUES + len(tilts)) * each, 0, "the grid of angles")
+    in_full = (_NEVER_SKIPPED + len(tilts)) * sum(part.setup + part.products for part in transforms)
+    budget.require(max((_FEWEST_VALUES + len(tilts)) * each, in_full), 0, "the grid of angles")
     dropped = sum(math.exp(part.log_dropped) for part in parts) * (1 + 1e-6) + 1e-300
     let_in = math.expm1(sum(math.log1p(grid.let_in) for grid in grids)) * (1 + 1e-6)
 

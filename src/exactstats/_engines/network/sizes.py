@@ -5,10 +5,19 @@ the nodes of a level are therefore the lattice points of an ellipsoid, and a nod
 chord of it. Small totals cut the ellipsoid short, and rows of one kind that can take the same
 values fold it onto itself. The forecast is mostly within a factor of 2, but low on sparse
 tables of many rows.
+
+How long the nodes' lists of scores will be depends on how many scores tie, which no formula tells.
+That is read from a sample.
 """
 
 import math
 from collections.abc import Sequence
+
+import numpy as np
+
+from exactstats._engines.network.cells import FIRST, LAST, ORIGIN, Scores
+
+_DRAWS = 4000
 
 
 def _chord(variance: float, most: float, radius: float, dimensions: int) -> float:
@@ -59,3 +68,27 @@ def layer_sizes(
             nodes = min(edges, math.prod(factors), 1e100)
         placed += column
     return sizes
+
+
+def list_length(scores: Scores, room: float) -> float:
+    """About how many distinct scores a central node's list will hold where the two sides meet.
+
+    Half of the columns that the join does not span are drawn with fixed margins. The scores that
+    stay within their share of the `room` are counted, and Chao's bound adds those not seen.
+    """
+    from exactstats._engines.fibres.margins import Margins
+
+    r, c = scores.cell.shape[:2]
+    half = (c - math.ceil(3 / (r - 1))) // 2
+    if half < 2:
+        return 1.0
+    chosen = slice(1, 2 * half, 2)
+    columns, cell = scores.columns[chosen].astype(float), scores.cell[:, chosen]
+    ends = np.rint(scores.rows.cumsum() / scores.rows.sum() * columns.sum())
+    margins = Margins(np.diff(ends, prepend=0)[None], columns[None])
+    counts = margins.draw(np.random.default_rng(0), _DRAWS).reshape(_DRAWS, r, half).astype(int)
+    inside = ((counts >= cell[..., FIRST]) & (counts <= cell[..., LAST])).all(axis=(1, 2))
+    found = scores.values[counts[inside] + cell[..., ORIGIN]].sum(axis=(1, 2))
+    found = found[found < found.min(initial=math.inf) + room * half / c]
+    repeats = np.unique(found.round(8), return_counts=True)[1]
+    return float(len(repeats) + np.sum(repeats == 1) ** 2 / (2 * np.sum(repeats == 2) + 2))

@@ -6,6 +6,7 @@ becomes a network (`filling`), the networks are joined end to end, and `paths` w
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -111,22 +112,31 @@ def exact_tail(stack: Stack, budget: Budget) -> PValue:
         return PValue.no_choice("exact")
 
     room = math.inf if infinite else high - sum(floors)
-    logs: Logs = None
-    if len(parts) == 1 and table.shape == (3, 3) and _is_moderate(stack, room):
-        beyond, tied = weigh_ninefold(parts[0], low, high, room, budget)
-    else:
-        for logs in (True,) if _plainly_far(stack) else (None, True):
-            at_least = stack.log_probability if logs else max(math.exp(stack.log_probability), FAR)
-            rule = Rule(high, low, at_least, logs, room)
-            networks, left_out = _networks(parts, floors, rule, budget)
-            beyond = tied = zero(logs)
-            if networks:
-                beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
-            beyond = plus(beyond, left_out, logs)
-            if logs or beyond + tied > FAR:
-                break
+    rule = Rule(high, low, max(math.exp(stack.log_probability), FAR), None, room)
+    beyond, tied, logs = _weighed(stack, parts, floors, rule, budget)
     tail = Tail.of(zero(logs), beyond, logs) if infinite else Tail.of(beyond, tied, logs)
     return (tail._replace(with_ties=0.0) if low <= sum(floors) else tail).pvalue()
+
+
+def _weighed(
+    stack: Stack, parts: Sequence[Scores], floors: Sequence[float], rule: Rule, budget: Budget
+) -> tuple[float, float, Logs]:
+    """The chances beyond the ties and of the ties, and whether they had to be found as logs."""
+    high, low, _, _, room = rule
+    if len(parts) == 1 and stack.tables[0].shape == (3, 3) and _is_moderate(stack, room):
+        with suppress(Declined):  # a network may yet be small, if the margins cut it short
+            return *weigh_ninefold(parts[0], low, high, room, budget), None
+    for logs in (True,) if _plainly_far(stack) else (None, True):
+        if logs:
+            rule = Rule(high, low, stack.log_probability, logs, room)
+        networks, left_out = _networks(parts, floors, rule, budget)
+        beyond = tied = zero(logs)
+        if networks:
+            beyond, tied = weigh(_joined(networks, logs), low, high, logs, budget)
+        beyond = plus(beyond, left_out, logs)
+        if logs or beyond + tied > FAR:
+            break
+    return beyond, tied, logs
 
 
 def _is_moderate(stack: Stack, room: float) -> bool:
