@@ -1,6 +1,6 @@
 """The driver of `filling`: it finds room for the network, and declines one that would not fit."""
 
-from math import log
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,9 @@ from exactstats._engines.weights import Logs, as_log, zero
 
 _FORECAST_FROM = 3e6  # operations; a smaller network is not worth a forecast
 
-# Tuning, for the lists' bytes: so many for each node, times the cube root of `list_length`. It is
+# Tuning, for the lists' bytes: so many for each node, times the root of `list_length`. It is
 # an empirical floor for networks of so many nodes or more, and for so many bytes or more.
-_LIST_BYTES, _MANY_NODES, _MANY_BYTES = 150.0, 4e5, 2**31
+_LIST_BYTES, _MANY_NODES, _MANY_BYTES = 40.0, 4e5, 2**31
 
 
 def network_of(
@@ -72,7 +72,7 @@ def network_of(
             budget.require(work, taken + memory, "the network")
             if edges > _MANY_NODES and (expected := _all_nodes(sizes, net)) > _MANY_NODES:
                 length = list_length(scores, rule.room) if length is None else length
-                if (lists := _LIST_BYTES * expected * length ** (1 / 3)) > _MANY_BYTES:
+                if (lists := _LIST_BYTES * expected * sqrt(length)) > _MANY_BYTES:
                     budget.require(0, lists, "the lists of scores")
         net = _with_room(net)
     if nodes == v:

@@ -157,7 +157,8 @@ def weigh(
         work, size = _projected(ends, layers, due, more)
         budget.require(work, budget.memory - memory + _ENTRY_BYTES * (in_use + size), _LISTS)
         if in_use + more > len(pool.score):
-            size = min(max(2.5 * (in_use + more), 2**19), memory / _ENTRY_BYTES + 1)
+            least = 2**19 if in_use + more < 2**19 else 2**22
+            size = min(max(2 * in_use + 1.25 * more, least), memory / _ENTRY_BYTES + 1)
             pool = _enlarged(pool, int(size))
 
     memory -= _ENTRY_BYTES * max(ends[:2, FINISH].tolist())
