@@ -119,7 +119,15 @@ def auto():
 def named():
     tables = {case["name"]: case["table"] for case in CASES}
     rng = np.random.default_rng(1)
-    for r, c, mean in [(8, 8, 2), (10, 10, 10), (2, 30, 50), (3, 12, 20), (4, 4, 200)]:
+    for r, c, mean in [
+        (8, 8, 2),
+        (10, 10, 10),
+        (2, 30, 50),
+        (3, 12, 20),
+        (4, 4, 200),
+        (5, 9, 4),
+        (8, 8, 1),
+    ]:
         tables[f"{r}x{c} n={r * c * mean}"] = rng.poisson(mean, (r, c))
     calls = [("5x5 n=300", "bounded"), ("10x10 n=1000", "bounded"), ("5x5 n=300", "exact")]
     calls += [(name, "exact") for name in list(tables)[len(CASES) :]]
