@@ -67,6 +67,10 @@ def test_a_wide_fitted_law(law, known, method, misfit):
     assert fit(law.dist.name, data=law.rvs(60, random_state=1), **options).pvalue > 0.02
 
 
+def test_a_handful_of_values_from_a_very_wide_law():
+    assert fit("geom", data=between(10**6, 10**6 + 1000, 9), method=DRAWS).pvalue < 0.05
+
+
 def test_pooled_values_agree_with_a_plain_simulation():
     rng = np.random.default_rng(2)
     data = rng.poisson(400, 25)

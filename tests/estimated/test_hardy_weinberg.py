@@ -250,3 +250,11 @@ def test_hundreds_of_alleles_are_sampled():
     counts = Counter(zip(first.tolist(), second.tolist(), strict=True))
     with pytest.warns(es.ApproximationWarning, match="from a sample"):
         assert hwe(counts).pvalue > 0.01
+
+
+def test_draws_one_at_a_time_follow_the_exact_law():
+    square = random_locus(np.random.default_rng(2), 3, 400)
+    rng, p = np.random.default_rng(0), hwe(square).pvalue
+    method = stats.MonteCarloMethod(n_resamples=1, rng=rng)
+    hits = [hwe(square, method=method).pvalue == 1 for _ in range(600)]
+    assert abs(np.mean(hits) - p) < 4 * math.sqrt(p * (1 - p) / 600)

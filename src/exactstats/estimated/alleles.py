@@ -116,6 +116,7 @@ class LocusTest:
         """The cells' log expected counts."""
         return self.log_e
 
+    @cached_property
     def log_weights(self) -> tuple[float, float]:
         """The logs of the Poisson chances of the data, and of the alleles' counts."""
         rests = sum(map(stirling_rest, self.copies.tolist()))
@@ -129,7 +130,7 @@ class LocusTest:
         budget.require(4e4 * len(first), 100 * len(first) * len(copies), "the stages")
         rarity = 0.0
         if not self.way:  # counts of heterozygotes merge, and so go further than the forecast
-            rarity = forecast(self.observed, self.log_e, self.log_weights()[1], self.df, budget)
+            rarity = forecast(self.observed, self.log_e, self.log_weights[1], self.df, budget)
         cells = Windows.of(self.log_e, self.n, depth_for(self), budget)
         budget.require(0, 16 * len(cells.counts) * len(copies), "the stages")
         if self.way:
@@ -155,7 +156,7 @@ class LocusTest:
                 )
             forced.append(len(stages) - 1)  # it must take what is left of this allele
         slack = 0.25 if self.way else slack_of(t, self.n)
-        return Stages(stages, copies, t, slack, rarity, forced, self.log_weights()[1])
+        return Stages(stages, copies, t, slack, rarity, forced, self.log_weights[1])
 
     def draws(self) -> Draws:
         """Shuffle the copies; or, if they are many, draw the genotypes' counts one by one."""
@@ -194,14 +195,24 @@ class LocusTest:
         left = np.tile(self.copies.astype(np.int64)[:, None], size)
         counts = np.zeros((len(self.log_e), size), np.int64)
         for i in range(len(left) - 1, -1, -1):
-            others = left[:i].sum(axis=0)
-            pairs = (left[i] + others) // 2
+            pairs = left[: i + 1].sum(axis=0) // 2
             on_one_side = rng.hypergeometric(pairs, pairs, left[i])
             twice = rng.hypergeometric(on_one_side, pairs - on_one_side, left[i] - on_one_side)
-            counts[genotype_number(i, i)], single = twice, left[i] - 2 * twice
-            for j in range(i):
-                others = others - left[j]
-                counts[genotype_number(i, j)] = taken = rng.hypergeometric(left[j], others, single)
-                left[j] -= taken
-                single = single - taken
+            counts[genotype_number(i, i)] = twice
+            partners = counts[genotype_number(i, 0) : genotype_number(i, i)]
+            _deal(rng, left[:i], left[i] - 2 * twice, partners)
+            left[:i] -= partners
         return self._hits(Tally.of_counts(counts.T))
+
+
+def _deal(rng: "np.random.Generator", copies: Ints, wanted: Ints, taken: Ints) -> None:
+    """From each column of `copies`, take so many at random. The loop is over the shorter side."""
+    if len(wanted) < len(copies):
+        for draw, size in enumerate(wanted.tolist()):
+            taken[:, draw] = rng.multivariate_hypergeometric(copies[:, draw], size)
+        return
+    others = copies.sum(axis=0)
+    for j, own in enumerate(copies):
+        others = others - own
+        taken[j] = rng.hypergeometric(own, others, wanted)
+        wanted = wanted - taken[j]

@@ -22,8 +22,6 @@ from exactstats.estimated.result import FittedLawResult
 from exactstats.estimated.sample import MOST_CELLS, Sample, limits, read_sample
 from exactstats.estimated.series import Series, SeriesTest
 
-_FEW = 10  # tuning: fewer observations tell little by class, and are in exact reach
-
 _ONE_CLASS = (
     "all {:,.0f} observations lie in one class, which the law can be fitted to fill, so the test "
     "can tell little; use classes that divide the data"
@@ -122,7 +120,7 @@ def goodness_of_fit_exact(
         if series.law.variance == 0:  # all values are at one end of the support, as they must be
             return _result(fit, 0.0, estimates, series.law, PValue.no_choice(plan.name))
     pvalue, caveat = climb(_LADDER, fit, plan, workers, progress)
-    lumped = sample.cuts is not None and sample.in_classes(sample.cuts).max() == sample.n >= _FEW
+    lumped = sample.cuts is not None and sample.in_classes(sample.cuts).max() == sample.n >= 10
     warn_of([_ONE_CLASS.format(sample.n) if lumped and pvalue.pvalue > 0.05 else "", caveat])
     if series is not None and pvalue.method != "bootstrap":
         return _result(fit, series.t, estimates, series.law, pvalue)
@@ -247,8 +245,6 @@ def _in_classes(family: Family, sample: Sample, statistic: Statistic, bins: int 
         return equally_likely(law, sample, bins, bool(family.free))
     if not family.free:
         return with_classes(family, family.at({}), sample, bins)
-    if bins is None and sample.n < _FEW:
-        return sample
     if not family.sum_suffices:
         return with_classes(family, Refitted.of(family, sample, statistic).law, sample, bins)
     series = Series.fit(family, sample)

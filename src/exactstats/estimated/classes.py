@@ -26,24 +26,26 @@ _BULK = 0.05  # tuning: a law's bulk leaves out this much on each side
 _RARE = np.array([1e-3, 1e-6, 1e-12])  # tuning: the counts expected beyond a tail's cuts
 _LEAST_DIFFERENCE = 1e-10  # a tail that is taken by subtraction has no digits far under this
 _NARROW, _WIDE = 20, 1000  # tuning: a bulk of so many values is never pooled; is always pooled
+_SHORT = 100  # tuning: a support of fewer values may be categories, and is never pooled
 _STRAYS = 100  # tuning: a fitted heavy tail is pooled if it holds more, for each slows a refit
 _GROSS = 0.4  # tuning: Pearson's statistic over n, which is 0.5 if one class in three is empty
 _FALSE_ALARM = 1e-3  # about what dividing crowded classes can add to the level
 
 
 def is_wide(width: float, n: float) -> bool:
-    """Whether `n` observations are too few for a cell a value, in a bulk of `width` values."""
-    return width > min(max(n / 2, _NARROW), _WIDE)
+    """Whether `n` observations are too few for a cell a value, in a bulk of `width` values.
+    Under 10 tell little by class, and are in exact reach, so they are pooled less readily."""
+    return width > (min(max(n / 2, _NARROW), _WIDE) if n >= 10 else _SHORT)
 
 
 def with_classes(family: Family, law: Any, sample: Sample, classes: int | None = None) -> Sample:
     """Cut a discrete law into so many `classes`, or as its width requires. A narrow law that was
     fitted stays uncut; the multinomial test of a given one must have its cells listed."""
     (low, high), n = family.support, sample.n
-    if classes is None and high - low < 100:
+    if classes is None and high - low < _SHORT:
         return sample if family.free else replace(sample, cuts=np.arange(low, high) + 1)
     atoms = np.asarray(getattr(family.given, "xk", []), float)  # of a law made from a list
-    if classes is None and 0 < len(atoms) < 100:
+    if classes is None and 0 < len(atoms) < _SHORT:
         cuts = np.union1d(atoms, atoms + 1) + family.known["loc"]
         return replace(sample, cuts=cuts[1:-1])
     count = classes or min(max(round(2 * n**0.4), 4), 100)  # Moore's rule
@@ -75,7 +77,7 @@ def with_classes(family: Family, law: Any, sample: Sample, classes: int | None =
 def _reach(family: Family) -> float:
     """The last value whose tails are looked at. Sums are dear if every refit needs them."""
     if family.has_formula("cdf"):
-        return MAX_COUNT / 2
+        return MAX_COUNT - 1
     return family.support[0] + (2000 if family.free else 10**5)
 
 

@@ -156,10 +156,7 @@ def _padded(rows: Sequence[Any]) -> Floats:
     square = np.zeros((len(rows), len(rows)))
     for i, row in enumerate(rows):
         square[i, : i + 1] = read_numbers(f"genotypes[{i}]", row).values
-    numbers = Numbers("genotypes", square)
-    numbers.require_non_negative("counts")
-    numbers.require_present("a genotype not seen")
-    numbers.require_whole()
+    Numbers("genotypes", square).require_present("a genotype not seen")
     return square
 
 

@@ -218,7 +218,7 @@ def _shown(test: LocusTest) -> float:
     """The statistic that a result gives."""
     if test.way or not test.statistic.by_probability:
         return abs(test.t)
-    log_data, log_totals = test.log_weights()
+    log_data, log_totals = test.log_weights
     return min(math.exp(log_data - log_totals), 1.0) if test.df else 1.0
 
 

@@ -58,6 +58,7 @@ class Conditional(Protocol):
     def log_expected(self, depth: float) -> Floats:
         """The cells' log expected counts, but for some that add up to under ``exp(-depth)``."""
 
+    @property
     def log_weights(self) -> tuple[float, float]:
         """The logs of the Poisson chances of the data, and of their totals."""
 
@@ -71,7 +72,7 @@ class Conditional(Protocol):
 def depth_for(test: Conditional) -> float:
     """Moves with a chance under ``exp(-depth)`` are negligible beside the data's own chance, which
     the p-value includes."""
-    return NEGLIGIBLE + 10 - test.log_weights()[0]
+    return NEGLIGIBLE + 10 - test.log_weights[0]
 
 
 def forecast(seen: Floats, log_e: Floats, log_totals: float, df: int, budget: Budget) -> float:
@@ -99,7 +100,7 @@ def sample(test: Conditional, budget: Budget) -> PValue:
 def far_tail(test: Conditional, budget: Budget) -> tuple[float, float]:
     """The logs of bounds that hold at any size, and tell something in a far tail: the data's own
     chance, and Chernoff's bound for the independent cells over the chance of the totals."""
-    log_data, log_totals = test.log_weights()
+    log_data, log_totals = test.log_weights
     depth = min(depth_for(test), _DEEPEST)
     log_e = test.log_expected(depth)
     cells = Windows.of(log_e, test.n, depth, budget)

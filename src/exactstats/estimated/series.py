@@ -169,12 +169,9 @@ class SeriesTest:
             return 0.0
         return self.n * math.exp(self.law.logpmf(np.array(self.law.support)).min())
 
+    @cached_property
     def log_weights(self) -> tuple[float, float]:
         """The logs of the Poisson chances of the data, and of their number and sum."""
-        return self._log_weights
-
-    @cached_property
-    def _log_weights(self) -> tuple[float, float]:
         log_e = self._seen_log_e
         data = log_poisson(self.counts, log_e).sum() - (self.n - np.exp(log_e).sum())
         of_sum = self.law.of_sum(self.n).logpmf(np.array([self.total]))[0]
@@ -203,7 +200,7 @@ class SeriesTest:
         t = float(scores(self.statistic, seen, log_e).sum())
         if self.statistic.spec[1] == math.inf and len(log_e) < self._cells:
             return Stages([], [], math.inf)  # some cell is as good as always empty, so all tie
-        rarity = forecast(seen, log_e, self.log_weights()[1], self.df, budget)
+        rarity = forecast(seen, log_e, self.log_weights[1], self.df, budget)
         cells = Windows.of(log_e, self.n, depth, budget)
         score = scores(self.statistic, cells.counts, cells.log_e)
         if self.cuts is None:
@@ -222,7 +219,7 @@ class SeriesTest:
         total = [int(self.n), int((self.values - origin) @ self.counts)]
         ordered = [stages[j] for j in np.argsort(log_e, kind="stable")]
         forced = range(len(stages))[-2 if self.cuts is None else -1 :]
-        return Stages(ordered, total, t, slack_of(t, self.n), rarity, forced, self.log_weights()[1])
+        return Stages(ordered, total, t, slack_of(t, self.n), rarity, forced, self.log_weights[1])
 
     def draws(self) -> Draws:
         """Share the sum out among the observations; or, if they are many, draw their tally."""
@@ -237,7 +234,7 @@ class SeriesTest:
         if len(values) > 1:
             pair = int((log_e[:-1] + log_e[1:]).argmax())
             peak = log_poisson(np.floor(np.exp(log_e[pair : pair + 2])), log_e[pair : pair + 2])
-            tries = math.exp(min(peak.sum() - self.log_weights()[1], 100))
+            tries = math.exp(min(peak.sum() - self.log_weights[1], 100))
             hits = partial(self._hits_by_tallies, values, log_e, pair, peak.sum(), tries)
             each = tries * (30 * len(values) + 200) + 300 * len(values)
             ways.append(Draws(hits, each, int(tries * len(values)) + 1))
