@@ -8,7 +8,7 @@ Every score is convex in the count and never negative. So the counts that score 
 form a window, and the cheapest way to spread counts over a row is found greedily.
 """
 
-from math import inf, sqrt
+from math import exp, inf, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ import numpy as np
 from exactstats._engines.jit import Floats, Ints, inner, kernel
 from exactstats._engines.numerics import log_poisson, stirling_rest
 from exactstats._engines.scores import Spec, cell_score
+
+MOST_ROWS = 62
 
 FIRST, LAST, ORIGIN = 0, 1, 2
 """A window of counts. The value for count x is at ``ORIGIN + x`` in a flat array."""
@@ -34,6 +36,64 @@ class Scores(NamedTuple):
     """By row and column, the window of the least score that the row can make with so many counts
     in this column and the later ones."""
     values: Floats
+
+
+@kernel
+def oriented(table: Ints, spec: Spec) -> Ints:
+    """A table without its empty lines, turned so that its network is likely to be the smaller.
+    The rows rise by total, and the columns fall."""
+    across, down = np.zeros(table.shape[0], np.int64), np.zeros(table.shape[1], np.int64)
+    for i in range(len(across)):
+        for j in range(len(down)):
+            across[i] += table[i, j]
+            down[j] += table[i, j]
+    rows, columns = _rising(across), _rising(down)
+    turn, alike = len(columns) < len(rows), spec[2] or spec[0] == 0
+    if min(len(rows), len(columns)) > 2 and max(len(rows), len(columns)) <= MOST_ROWS:
+        turn = _remainders(down, columns, alike) < _remainders(across, rows, alike)
+    if turn:
+        rows, columns = columns, rows
+    out = np.empty((len(rows), len(columns)), np.int64)
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            row, column = rows[i], columns[len(columns) - 1 - j]
+            out[i, j] = table[column, row] if turn else table[row, column]
+    return out
+
+
+@inner
+def _rising(totals: Ints) -> Ints:
+    """The places of the totals that are not 0, in rising order and with ties left in theirs. It is
+    Shell's sort, which compiles several times as fast as numpy's."""
+    order, used = np.empty(len(totals), np.int64), 0
+    for k in range(len(totals)):
+        order[used] = k
+        used += int(totals[k] > 0)
+    gap = used
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for k in range(gap, used):
+            at, line = k, order[k]
+            while at >= gap:
+                other = order[at - gap]
+                if totals[other] < totals[line] or (totals[other] == totals[line] and other < line):
+                    break
+                order[at], at = other, at - gap
+            order[at] = line
+    return order[:used]
+
+
+@inner
+def _remainders(totals: Ints, order: Ints, alike: bool) -> float:
+    """About how many likely sets of remainders these rows have. It is tuning."""
+    count = 1.0
+    for i in range(len(order) - 1):
+        total, peers = float(totals[order[i]]), 0.0
+        for k in range(i):
+            gap = total - totals[order[k]]
+            peers += exp(-gap * gap / total) if alike else 1.0 if gap == 0 else 0.0
+        count *= (2 * sqrt(total) + peers) / (1 + peers)
+    return count
 
 
 @inner

@@ -15,7 +15,7 @@ from exactstats._common.budget import Budget, Declined
 from exactstats._common.pvalues import PValue
 from exactstats._engines.jit import Ints
 from exactstats._engines.network.building import network_of
-from exactstats._engines.network.cells import Scores, observe, tabulate
+from exactstats._engines.network.cells import MOST_ROWS, Scores, observe, oriented, tabulate
 from exactstats._engines.network.filling import CUT, REACH, Rule
 from exactstats._engines.network.ninefold import weigh_ninefold
 from exactstats._engines.network.paths import EDGE_BYTES, FAR, NODE_BYTES, Network, Tail, weigh
@@ -23,7 +23,6 @@ from exactstats._engines.numerics import EPS, tie_slack
 from exactstats._engines.scores import Spec
 from exactstats._engines.weights import Logs, plus, unit, zero
 
-_MOST_ROWS = 62
 _SCORE_WORK = 40.0  # operations to tabulate one score
 
 
@@ -44,7 +43,7 @@ class Stack(NamedTuple):
         """From matrices of whole counts. `spec` must have no penalty, so that scores are convex."""
         kept, observed = [], [(0.0, 0.0, 0.0, 0.0)]
         for counts in tables:
-            table = oriented(counts, spec)
+            table = oriented(np.array(counts, np.int64, order="C"), spec)
             if min(table.shape) > 1:
                 kept.append(table)
                 observed.append(observe(table, spec))
@@ -53,45 +52,12 @@ class Stack(NamedTuple):
         return cls(kept, spec, t, slack, t_by_kinds, min(log_p, 0.0))
 
 
-def oriented(counts: Any, spec: Spec) -> Ints:
-    """A table without its empty lines, turned so that its network is likely to be the smaller.
-    The rows rise by total, and the columns fall."""
-    table = np.asarray(counts).astype(np.int64)
-    row_totals, rows = _rising(np.add.reduce(table, 1).tolist())
-    column_totals, columns = _rising(np.add.reduce(table, 0).tolist())
-    turn, alike = len(columns) < len(rows), spec[2] or spec[0] == 0
-    if min(len(rows), len(columns)) > 2 and max(len(rows), len(columns)) <= _MOST_ROWS:
-        turn = _remainders(column_totals, alike) < _remainders(row_totals, alike)
-    if turn:
-        table, rows, columns = table.T, columns, rows
-    return table.take(rows, 0).take(columns[::-1], 1)
-
-
-def _rising(totals: list[int]) -> tuple[list[int], list[int]]:
-    """The totals that are not 0 in rising order, and their places."""
-    order = sorted(range(len(totals)), key=totals.__getitem__)[totals.count(0) :]
-    return [totals[k] for k in order], order
-
-
-def _remainders(totals: list[int], alike: bool) -> float:
-    """About how many likely sets of remainders these rows have. It is tuning."""
-    count = 1.0
-    for i, total in enumerate(totals[:-1]):
-        peers = 0.0
-        for other in totals[:i]:
-            peers += math.exp(-((total - other) ** 2) / total) if alike else total == other
-        count *= (2 * math.sqrt(total) + peers) / (1 + peers)
-    return count
-
-
 def exact_tail(stack: Stack, budget: Budget) -> PValue:
     """The exact p-value and mid-p value; or `Declined`, as soon as a forecast passes the budget."""
     if not stack.tables:
         return PValue.no_choice("exact")
-    if max(map(len, stack.tables)) > _MOST_ROWS:
-        raise Declined(
-            f"the network takes at most {_MOST_ROWS} rows or columns on its shorter side"
-        )
+    if max(map(len, stack.tables)) > MOST_ROWS:
+        raise Declined(f"the network takes at most {MOST_ROWS} rows or columns on its shorter side")
     infinite = stack.t == math.inf  # then all that matters is whether some score is infinite
     slack = stack.slack + 32 * EPS * stack.t_by_kinds
     low, high = (0.5, 0.75) if infinite else (stack.t_by_kinds - slack, stack.t_by_kinds + slack)
