@@ -9,7 +9,7 @@ import numpy as np
 from exactstats._engines.jit import Kernel, plain
 
 UNWRITTEN = 0x5A
-SECONDS = 0.05
+SECONDS = FIRST_SECONDS = 0.05  # for a plain run; for one of a kernel that is yet to be compared
 
 calls, compared = Counter(), Counter()
 
@@ -44,7 +44,7 @@ def compare(kernel, args):
         if isinstance(given, np.ndarray):  # else numba would compile for another type
             first.flags.writeable = second.flags.writeable = given.flags.writeable
     try:
-        found = plain.run(kernel.source, ours, SECONDS)
+        found = plain.run(kernel.source, ours, SECONDS if compared[kernel] else FIRST_SECONDS)
     except plain.Unfinished as error:
         cause = error.__cause__
         assert isinstance(cause, TimeoutError | MemoryError), f"{name} fails plainly: {cause!r}"

@@ -47,6 +47,7 @@ def test_the_compile_command_reaches_every_kernel_and_each_agrees_both_ways(monk
     for module in pkgutil.walk_packages(_engines.__path__, "exactstats._engines."):
         importlib.import_module(module.name)
     monkeypatch.setattr(both_ways, "SECONDS", 1.0)
+    monkeypatch.setattr(both_ways, "FIRST_SECONDS", 60.0)
     both_ways.calls.clear()
     both_ways.compared.clear()
     for subject in _rehearsal.SUBJECTS:

@@ -87,7 +87,8 @@ def _loglinear() -> None:
     es.penalized_loglinear_test(
         [[0], [1]], data=np.eye(50), exposure=1 + np.eye(50), penalty=None, method=_FEW
     )
-    es.PenalizedLogLinear([5, 0, 2, 6], np.vander(range(4), 2)).fit("newton")
+    slope = es.PenalizedLogLinear([5, 0, 2, 6, 3], np.vander(range(5), 2)).fit("newton")
+    es.penalized_loglinear_test(slope, method=_FEW)
     es.loglinear_power(6, table[0], [[0], [1]])
 
 

@@ -119,6 +119,7 @@ class TestTheBenchmarkInSmall:
     def test_misfits(self, kind):
         assert max(result.pvalue for result in study.gross_misfits(kind, 3)) <= 0.002
 
+    @pytest.mark.filterwarnings("ignore:.*sums of the others")  # one small table adds up by chance
     @pytest.mark.parametrize("name", ["3x4, [0][1]", "5x5x5, [01][02][12]"])
     def test_level_and_power(self, name):
         assert study.rejections(name, 60, 39)[0] < 0.05 + 3 * math.sqrt(0.05 * 0.95 / 60)
