@@ -22,19 +22,22 @@ _LIMIT = (
 )
 
 
+def with_draws(rung: Engine[Problem, PValue], draws: int, effort: float) -> Engine[Problem, PValue]:
+    """A sampling `rung` again, for "auto" alone, with at most so many draws and more effort."""
+
+    def run(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
+        plan = replace(budget.plan, n_resamples=min(budget.plan.n_resamples, draws))
+        return rung.run(problem, replace(budget, plan=plan))
+
+    return replace(rung, run=run, effort=effort, named=False)
+
+
 def sampling_rungs(
     sample: Callable[[Problem, Budget], PValue | Answer[PValue]], caveat: str
 ) -> tuple[Engine[Problem, PValue], ...]:
     """As many draws as fit the budget; or if too few do, the fewest that "auto" ever takes."""
-
-    def fewest(problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
-        plan = replace(budget.plan, n_resamples=min(budget.plan.n_resamples, FEWEST_DRAWS))
-        return sample(problem, replace(budget, plan=plan))
-
-    return (
-        Engine("monte-carlo", sample, caveat=caveat),
-        Engine("monte-carlo", fewest, caveat=caveat, effort=LAST_EFFORT, named=False),
-    )
+    rung: Engine[Problem, PValue] = Engine("monte-carlo", sample, caveat=caveat)
+    return rung, with_draws(rung, FEWEST_DRAWS, LAST_EFFORT)
 
 
 def later_rungs(

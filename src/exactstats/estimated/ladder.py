@@ -5,16 +5,15 @@ totals. A test says how to list its stages and how to draw, and the rest is here
 """
 
 import math
-from dataclasses import replace
-from functools import partial
 from operator import methodcaller
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from exactstats._common.budget import Budget
-from exactstats._common.conditional import later_rungs
-from exactstats._common.ladder import LAST_EFFORT, Answer, Engine, Problem
+from exactstats._common.conditional import later_rungs, with_draws
+from exactstats._common.ladder import LAST_EFFORT, Engine, Problem
+from exactstats._common.methods import FEWEST_DRAWS
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import Sampler, sampled_pvalue
 from exactstats._common.statistics import Statistic
@@ -116,14 +115,7 @@ def far_tail(test: Conditional, budget: Budget) -> tuple[float, float]:
 def few_draws(rung: Engine[Problem, PValue]) -> list[Engine[Problem, PValue]]:
     """What "auto" tries once a sampling `rung` has declined. A few dear draws still hold the level
     where the limit does not, but more are not worth a long wait."""
-
-    def run(draws: int, problem: Problem, budget: Budget) -> PValue | Answer[PValue]:
-        return rung.run(problem, replace(budget, plan=replace(budget.plan, n_resamples=draws)))
-
-    return [
-        replace(rung, run=partial(run, draws), effort=effort, named=False)
-        for draws, effort in ((999, LAST_EFFORT / 4), (199, LAST_EFFORT))
-    ]
+    return [with_draws(rung, FEWEST_DRAWS, LAST_EFFORT / 4), with_draws(rung, 199, LAST_EFFORT)]
 
 
 def ladder(bounded: bool = True) -> tuple[Engine[Conditional, PValue], ...]:

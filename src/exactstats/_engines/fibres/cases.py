@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from exactstats._common.budget import Budget
+from exactstats._common.methods import FEWEST_DRAWS
 from exactstats._common.pvalues import PValue
 from exactstats._common.sampling import sampled_pvalue
 from exactstats._engines.jit import Floats, Ints, kernel
@@ -33,7 +34,8 @@ def shuffled_tail(levels: Sequence[Ints], counts: Ints, spec: Spec, budget: Budg
         columns = np.outer(columns / n, total).ravel()
     scoring = 0 if spec[2] or spec[0] in (0, 1) else 60
     each = 10 * n * (axes - 1) + scoring * min(n, len(rows) * len(columns))
-    budget.require(each * min(budget.plan.n_resamples, 999), 32 * n * (axes - 1), "the draws")
+    fewest = min(budget.plan.n_resamples, FEWEST_DRAWS)
+    budget.require(each * fewest, 32 * n * (axes - 1), "the draws")
     # A label is a multiple of its axis's stride, so that a case's labels add up to its column.
     strides = len(columns) // np.cumprod([len(total) for total in totals])
     decks = np.array([level.repeat(counts) for level in levels[1:]]) * strides[:, None]

@@ -38,7 +38,8 @@ def cube_moves(codes: Ints, margins: Sequence[Collection[int]]) -> Moves | None:
             facing, shift = cube.copy(), rng.integers(1, shape[axis], size=(cube.shape[1], 1))
             facing[axis] = (cube[axis] + shift) % shape[axis]
             cube = np.concatenate([cube, facing], axis=2)
-        whole = place[tuple(cube)][(place[tuple(cube)] >= 0).all(axis=1)]
+        placed = place[tuple(cube)]
+        whole = placed[(placed >= 0).all(axis=1)]
         cubes.append(np.pad(whole, ((0, 0), (0, corners - whole.shape[1])), constant_values=-1))
     found = np.vstack([*cubes, np.full(corners, -1)]).astype(np.int32)
     signs = np.array([(-1) ** corner.bit_count() for corner in range(corners)], np.int32)
